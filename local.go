@@ -1,6 +1,6 @@
 package verdict
 
-import "github.com/verdict-bft/verdict/internal/home"
+import "github.com/verdict-bft/verdict/internal/setup/home"
 
 // CreateLocalCluster writes a new cluster to dir, and returns its members'
 // folders, ready for [Open]. The members sign with Ed25519 and listen on

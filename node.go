@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/cluster"
-	"github.com/verdict-bft/verdict/internal/home"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
 // Node is a running member. It is safe for concurrent use.

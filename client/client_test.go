@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/fakemember"
-	"github.com/verdict-bft/verdict/internal/httpapi"
+	"github.com/verdict-bft/verdict/internal/server/httpapi"
+	"github.com/verdict-bft/verdict/internal/test/fakemember"
 )
 
 func serve(t *testing.T, handler http.Handler, token string) *client.Client {

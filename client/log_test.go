@@ -14,9 +14,9 @@ import (
 
 	"github.com/verdict-bft/verdict/client"
 	"github.com/verdict-bft/verdict/cluster"
-	"github.com/verdict-bft/verdict/internal/daemon"
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/server/daemon"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // startLogMembers runs a real cluster, and returns a client for each member.

@@ -6,9 +6,9 @@
 package cluster
 
 import (
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/textfile"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 // Cluster is a cluster's membership, from [Load] or [Parse]. It is safe for

@@ -11,12 +11,12 @@ import (
 	"testing"
 
 	"github.com/verdict-bft/verdict/cluster"
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
-	"github.com/verdict-bft/verdict/internal/textfile/textfiletest"
-	"github.com/verdict-bft/verdict/internal/threshold"
-	"github.com/verdict-bft/verdict/internal/threshold/thresholdtest"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
+	"github.com/verdict-bft/verdict/internal/test/textfiletest"
+	"github.com/verdict-bft/verdict/internal/test/thresholdtest"
 )
 
 // signers holds all the secrets of a cluster, so it can sign anything.

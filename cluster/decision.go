@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/verdict-bft/verdict/internal/textfile"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 // Decision is the claim that a cluster decided a question, with its proof. Its

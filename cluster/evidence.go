@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Evidence is the claim that a member signed both yes and no in one round, with

@@ -1,6 +1,6 @@
 package cluster
 
-import "github.com/verdict-bft/verdict/internal/orderedlog/proof"
+import "github.com/verdict-bft/verdict/internal/format/proof"
 
 // Entry is the claim that a cluster's ordered log has some data at an index, with
 // its proof. Its JSON is the body that GET /v1/log/proof returns. A ProvenEntry of

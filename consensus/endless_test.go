@@ -3,7 +3,7 @@ package consensus
 import "testing"
 
 // These runs never end under the paper's printed rules. The ones that need
-// attachments, resending or a disk are among the tests of internal/engine.
+// attachments, resending or a disk are among the tests of internal/member/questions.
 
 // The paper's preference has everyone vote no, yes, no, yes, with no fault at all.
 func TestEvenSplitDecides(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/bench"
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/command/bench"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/sim/wan"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/demo"
+	"github.com/verdict-bft/verdict/internal/command/demo"
 )
 
 func newDemoCommand() *cobra.Command {

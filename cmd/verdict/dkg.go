@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/dkg"
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/crypto/dkg"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // ceremonyResult is what `verdict dkg --json` prints.

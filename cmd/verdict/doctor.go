@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/doctor"
+	"github.com/verdict-bft/verdict/internal/setup/doctor"
 )
 
 func newDoctorCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/experiment"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 func newExperimentCommand() *cobra.Command {

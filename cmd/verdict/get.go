@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/bulk"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 func newGetCommand() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func newInitCommand() *cobra.Command {

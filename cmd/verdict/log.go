@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/textfile"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 // defaultLogWait is below answerTimeout, so that the message names the likely cause.

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/textfile"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 const (

@@ -17,8 +17,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/textfile"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 const (

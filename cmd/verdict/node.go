@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/daemon"
+	"github.com/verdict-bft/verdict/internal/server/daemon"
 )
 
 func newNodeCommand() *cobra.Command {

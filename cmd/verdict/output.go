@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/display"
+	"github.com/verdict-bft/verdict/internal/format/display"
 )
 
 // jsonFlag gives cmd the --json flag.

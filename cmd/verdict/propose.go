@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/bulk"
-	"github.com/verdict-bft/verdict/internal/proposalfile"
-	"github.com/verdict-bft/verdict/internal/textfile"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/proposalfile"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 const defaultProposeWait = 30 * time.Second

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
 const rejoinRisk = `A member that has forgotten a vote may now sign the opposite one. For each

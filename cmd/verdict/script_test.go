@@ -19,10 +19,10 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/fakemember"
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/httpapi"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/server/httpapi"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/test/fakemember"
 )
 
 func TestMain(m *testing.M) {

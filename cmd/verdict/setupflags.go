@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // folder is a flag's value that may not be empty, as an unset shell variable

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/picture"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 	"github.com/verdict-bft/verdict/internal/sim/wan"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 const (

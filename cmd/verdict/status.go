@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
-	"github.com/verdict-bft/verdict/internal/display"
+	"github.com/verdict-bft/verdict/internal/format/display"
 )
 
 func newStatusCommand() *cobra.Command {

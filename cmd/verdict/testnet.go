@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/verdict-bft/verdict/internal/dkg"
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/crypto/dkg"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func newTestnetCommand() *cobra.Command {

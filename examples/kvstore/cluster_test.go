@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/verdict-bft/verdict"
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/disk/memfs"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/storage/disk/memfs"
 )
 
 // calls has every call that can fail, on names made from a number.

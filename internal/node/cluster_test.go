@@ -11,12 +11,12 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/archive"
-	"github.com/verdict-bft/verdict/internal/disk"
-	"github.com/verdict-bft/verdict/internal/disk/memfs"
-	"github.com/verdict-bft/verdict/internal/home"
 	"github.com/verdict-bft/verdict/internal/node"
-	"github.com/verdict-bft/verdict/internal/wal"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+	"github.com/verdict-bft/verdict/internal/storage/disk/memfs"
+	"github.com/verdict-bft/verdict/internal/storage/wal"
 )
 
 const (

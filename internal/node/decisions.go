@@ -6,23 +6,23 @@ import (
 	"fmt"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 // waiter is shared by all who wait for one name.
 type waiter struct {
 	callers int
 	decided chan struct{}
-	outcome engine.Outcome
+	outcome questions.Outcome
 }
 
-func decision(name string, outcome engine.Outcome) api.Decision {
+func decision(name string, outcome questions.Outcome) api.Decision {
 	return api.Decision{Name: name, Value: outcome.Value, Round: outcome.Round}
 }
 
 // decided runs under the lock.
-func (n *Node) decided(key vote.Key, outcome engine.Outcome) {
+func (n *Node) decided(key vote.Key, outcome questions.Outcome) {
 	n.unsynced.raise()
 	if key.Namespace() != vote.UserNamespace {
 		if n.layer != nil {
@@ -64,7 +64,7 @@ func (n *Node) Get(name string) (api.Decision, error) {
 	return decision(name, outcome), nil
 }
 
-func (n *Node) outcome(key vote.Key) (engine.Outcome, error) {
+func (n *Node) outcome(key vote.Key) (questions.Outcome, error) {
 	n.lock()
 	outcome, err := n.engine.Outcome(key)
 	n.unlock()
@@ -109,7 +109,7 @@ func (n *Node) Certificate(name string) ([]byte, error) {
 	if _, err := n.Get(name); err != nil {
 		return nil, err
 	}
-	return engine.Certificate(n.archive, vote.UserKey(name))
+	return questions.Certificate(n.archive, vote.UserKey(name))
 }
 
 // Decisions implements api.Member.
@@ -119,7 +119,7 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 	}
 	for {
 		n.lock()
-		appended, synced := n.archive.Len(engine.FeedStream)
+		appended, synced := n.archive.Len(questions.FeedStream)
 		next := n.appended.wait()
 		n.unlock()
 
@@ -148,8 +148,8 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 
 func (n *Node) readFeed(after uint64, limit int) ([]api.Decision, error) {
 	var page []api.Decision
-	err := n.archive.Scan(engine.FeedStream, after, limit, func(key string, tag uint64) {
-		page = append(page, decision(vote.Key(key).Name(), engine.OutcomeOf(tag)))
+	err := n.archive.Scan(questions.FeedStream, after, limit, func(key string, tag uint64) {
+		page = append(page, decision(vote.Key(key).Name(), questions.OutcomeOf(tag)))
 	})
 	return page, err
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/node"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 // The last member misses some decisions, and catches up while it votes on others.

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // A peer's link is not read while it has this much waiting, so a flood waits in

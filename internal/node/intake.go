@@ -1,8 +1,8 @@
 package node
 
 import (
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 // runIntake feeds peers' messages, and the passing of time, to the engine.
@@ -25,7 +25,7 @@ func (n *Node) runIntake() {
 		// Messages go first, so that we do not ask for what has already come.
 		if alarmed {
 			now := n.lock()
-			n.alarmAt = engine.Never
+			n.alarmAt = questions.Never
 			n.engine.Tick(now)
 			n.unlock()
 		}

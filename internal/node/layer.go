@@ -3,7 +3,7 @@ package node
 import (
 	"context"
 
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // layer is the ordered log, as the rest of the node sees it. It drives its own

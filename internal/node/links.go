@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/transport"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // links joins the engine and the transport, in both directions.

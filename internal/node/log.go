@@ -4,14 +4,14 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/archive"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/home"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
-	"github.com/verdict-bft/verdict/internal/orderedlog/driver"
-	"github.com/verdict-bft/verdict/internal/orderedlog/logstore"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/log/logstore"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/node/driver"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
 	"github.com/verdict-bft/verdict/internal/transport"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 // Log returns the member's ordered log.
@@ -23,7 +23,7 @@ func (n *Node) openLayer() error {
 		return err
 	}
 	n.closers = append(n.closers, records.Close)
-	d, err := driver.New(orderedlog.Config{
+	d, err := driver.New(log.Config{
 		Self:          n.home.Self,
 		Rules:         n.rules,
 		Signer:        n.home.Key,
@@ -68,7 +68,7 @@ func (n *Node) awaitConfirmation() bool {
 type logLayer struct{ *driver.Driver }
 
 func (l logLayer) Decided(key vote.Key, value bool) {
-	if slot, ok := orderedlog.SlotOf(key); ok {
+	if slot, ok := log.SlotOf(key); ok {
 		l.Driver.Decided(slot, value)
 	}
 }
@@ -85,11 +85,11 @@ func (h logHost) Fail(err error)              { h.node.fail(err) }
 func (h logHost) Done() <-chan struct{}       { return h.node.running.Done() }
 func (h logHost) Stopped() error              { return h.node.stopped() }
 
-func (h logHost) Agree(proposals []orderedlog.Proposal, wants []orderedlog.Slot) {
+func (h logHost) Agree(proposals []log.Proposal, wants []log.Slot) {
 	if len(proposals) > 0 {
-		keyed := make([]engine.Proposal, len(proposals))
+		keyed := make([]questions.Proposal, len(proposals))
 		for i, p := range proposals {
-			keyed[i] = engine.Proposal{Key: p.Slot.Key(), Value: p.Accept, Fallback: true}
+			keyed[i] = questions.Proposal{Key: p.Slot.Key(), Value: p.Accept, Fallback: true}
 		}
 		if _, err := h.node.propose(keyed); err != nil {
 			return // the member has stopped: nothing else refuses such proposals

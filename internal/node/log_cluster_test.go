@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/home"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
 // logPatience only turns a hang into a failure.

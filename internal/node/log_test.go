@@ -14,10 +14,10 @@ import (
 	"testing"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/disk"
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/node"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
 
 func TestLogOrdersConcurrentAppendsAlikeEverywhere(t *testing.T) {
@@ -54,7 +54,7 @@ func TestLogMemberCatchesUpOnLargeEntriesAndAllRestart(t *testing.T) {
 	c := startLogCluster(t, 4)
 	c.stop(3)
 	var want []string
-	for i := range orderedlog.MaxWindow + 10 {
+	for i := range log.MaxWindow + 10 {
 		if want = append(want, fmt.Sprint(i)); i%7 == 0 {
 			want[i] += strings.Repeat("x", api.MaxEntry-len(want[i]))
 		}

@@ -16,14 +16,14 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/archive"
-	"github.com/verdict-bft/verdict/internal/deadline"
-	"github.com/verdict-bft/verdict/internal/disk"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+	"github.com/verdict-bft/verdict/internal/storage/wal"
 	"github.com/verdict-bft/verdict/internal/transport"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wal"
 )
 
 // Options are what a member's folder does not say. All may be left out.
@@ -58,7 +58,7 @@ type Node struct {
 	// mu guards the engine and the fields below it. Checking signatures and waiting
 	// for the disk happen outside it.
 	mu       sync.Mutex
-	engine   *engine.Engine
+	engine   *questions.Engine
 	alarm    *time.Timer
 	alarmAt  time.Duration
 	waiters  map[vote.Key]*waiter
@@ -95,8 +95,8 @@ func Open(h *home.Home, options Options) (*Node, error) {
 		logger:   options.Logger,
 		started:  time.Now(),
 		inbox:    newInbox(len(h.Roster.Members)),
-		alarm:    time.NewTimer(engine.Never),
-		alarmAt:  engine.Never,
+		alarm:    time.NewTimer(questions.Never),
+		alarmAt:  questions.Never,
 		waiters:  map[vote.Key]*waiter{},
 		syncs:    api.NewHistogram(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .5, 2.5),
 		dirty:    newSignal(),
@@ -163,7 +163,7 @@ func (n *Node) recoverEngine() (err error) {
 	var run [8]byte
 	rand.Read(run[:])
 	settings := n.home.Settings
-	config := engine.Config{
+	config := questions.Config{
 		Self:            n.home.Self,
 		Rules:           n.rules,
 		Signer:          n.home.Key,
@@ -181,7 +181,7 @@ func (n *Node) recoverEngine() (err error) {
 	if n.home.Shares != nil {
 		config.Shares = n.home.Shares
 	}
-	if n.engine, err = engine.New(config); err != nil {
+	if n.engine, err = questions.New(config); err != nil {
 		return err
 	}
 	if n.votes, err = wal.Open(n.options.FS, n.dataPath("votes"), n.engine.Replay); err != nil {
@@ -247,7 +247,7 @@ func (n *Node) supervise() {
 func (n *Node) reportFailure() {
 	err := n.Err()
 	n.logger.Error("the member has stopped voting", "cause", err)
-	if errors.Is(err, engine.ErrStale) {
+	if errors.Is(err, questions.ErrStale) {
 		if err := n.home.MarkStale(err.Error()); err != nil {
 			n.logger.Error("the data folder could not be marked as stale: do not start from it again", "cause", err)
 		}
@@ -262,7 +262,7 @@ func (n *Node) Err() error {
 	switch err := n.fatal.Load(); {
 	case err == nil:
 		return nil
-	case errors.Is(*err, engine.ErrStale):
+	case errors.Is(*err, questions.ErrStale):
 		return fmt.Errorf("%w; restore its latest data, or run `verdict rejoin`", *err)
 	default:
 		return *err

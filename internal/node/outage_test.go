@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/disk/memfs"
-	"github.com/verdict-bft/verdict/internal/home"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk/memfs"
 )
 
 // promises is what a member has told its user before an outage.

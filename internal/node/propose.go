@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/deadline"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 // Propose implements api.Member.
@@ -17,9 +17,9 @@ func (n *Node) Propose(ctx context.Context, proposals []api.Proposal) error {
 	if err := checkNames(len(proposals), func(i int) string { return proposals[i].Name }); err != nil {
 		return err
 	}
-	keyed := make([]engine.Proposal, len(proposals))
+	keyed := make([]questions.Proposal, len(proposals))
 	for i, p := range proposals {
-		keyed[i] = engine.Proposal{Key: vote.UserKey(p.Name), Value: p.Value}
+		keyed[i] = questions.Proposal{Key: vote.UserKey(p.Name), Value: p.Value}
 	}
 	return n.proposeDurably(ctx, keyed)
 }
@@ -40,7 +40,7 @@ func checkNames(count int, name func(i int) string) error {
 	return nil
 }
 
-func (n *Node) proposeDurably(ctx context.Context, proposals []engine.Proposal) error {
+func (n *Node) proposeDurably(ctx context.Context, proposals []questions.Proposal) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (n *Node) proposeDurably(ctx context.Context, proposals []engine.Proposal) 
 }
 
 // propose returns before the proposals are durable.
-func (n *Node) propose(proposals []engine.Proposal) (engine.Ticket, error) {
+func (n *Node) propose(proposals []questions.Proposal) (questions.Ticket, error) {
 	ticket, err := n.engine.Propose(n.lock(), proposals)
 	n.unlock()
 	if errors.Is(err, api.ErrClosed) {
@@ -128,9 +128,9 @@ func (n *Node) openDeadlines() error {
 
 // proposeOverdue proposes no for the names that have no proposal yet.
 func (n *Node) proposeOverdue(ctx context.Context, names []string) error {
-	proposals := make([]engine.Proposal, len(names))
+	proposals := make([]questions.Proposal, len(names))
 	for i, name := range names {
-		proposals[i] = engine.Proposal{Key: vote.UserKey(name), Value: false, Fallback: true}
+		proposals[i] = questions.Proposal{Key: vote.UserKey(name), Value: false, Fallback: true}
 	}
 	err := n.proposeDurably(ctx, proposals)
 	if errors.Is(err, api.ErrFull) && len(names) > 1 {

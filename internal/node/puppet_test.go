@@ -5,11 +5,11 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/transport"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // subject is the one real member in a test whose other members are puppets.

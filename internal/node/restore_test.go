@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/disk"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/home"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
 
 func (c *logCluster) must(err error) {
@@ -82,7 +82,7 @@ func TestOldBackupCannotOutrunItsWitnesses(t *testing.T) {
 	c.stop(0)
 
 	c.start(0)
-	if err := c.awaitStop(0); !errors.Is(err, engine.ErrStale) {
+	if err := c.awaitStop(0); !errors.Is(err, questions.ErrStale) {
 		t.Errorf("the old backup ends with %v", err)
 	}
 }
@@ -97,7 +97,7 @@ func TestArchiveOlderThanTheVoteLogIsRefused(t *testing.T) {
 	c.stop(0)
 	restore()
 
-	if err := c.open(0, node.Options{}); !errors.Is(err, engine.ErrStale) {
+	if err := c.open(0, node.Options{}); !errors.Is(err, questions.ErrStale) {
 		t.Fatalf("a member that has forgotten a decision starts with %v", err)
 	}
 	c.must(home.Rejoin(c.dirs[0]))

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 // Ready implements api.Member.
@@ -39,7 +39,7 @@ func (n *Node) Status() api.Status {
 	n.lock()
 	defer n.unlock()
 	status.Ready, status.Pending = n.engine.Ready(), n.engine.Pending()
-	status.Decided, _ = n.archive.Len(engine.FeedStream)
+	status.Decided, _ = n.archive.Len(questions.FeedStream)
 	for member, entry := range roster.Members {
 		if link := links[member]; member != n.home.Self {
 			status.Peers = append(status.Peers, api.Peer{
@@ -72,7 +72,7 @@ func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decisi
 	if n.running.Err() != nil || n.syncArchive() != nil {
 		return pending, nil
 	}
-	_, synced := n.archive.Len(engine.FeedStream)
+	_, synced := n.archive.Len(questions.FeedStream)
 	recent, err := n.readFeed(synced-min(synced, uint64(limit)), limit)
 	if err != nil {
 		n.logger.Error("the latest decisions could not be read", "cause", err)

@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"testing"
 
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func BenchmarkRoundTrip(b *testing.B) {

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // Probe checks that peer answers at its address, holds its key, accepts ours and

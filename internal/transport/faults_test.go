@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func neverRead(ctx context.Context, _ int, _ []byte) error {

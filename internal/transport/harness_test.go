@@ -17,8 +17,8 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/verdict-bft/verdict/internal/codec"
+	"github.com/verdict-bft/verdict/internal/format/codec"
 )
 
 // Version covers the hello, the frames and all that they carry. Members link up

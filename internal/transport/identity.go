@@ -11,8 +11,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // protocolName keeps a handshake that was meant for another service from counting.

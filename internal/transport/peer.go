@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // peer is one other member, through all its links.

@@ -18,8 +18,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/verdict-bft/verdict/internal/roster"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // Handler takes what comes from peers. Calls for one peer never overlap, and

@@ -15,7 +15,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/verdict-bft/verdict/internal/roster"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 func TestFramesArriveWholeAndInOrder(t *testing.T) {

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/check"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 const key = "\x00q"

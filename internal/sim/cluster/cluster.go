@@ -5,15 +5,15 @@ package cluster
 import (
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/check"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // Config describes a cluster.
@@ -29,7 +29,7 @@ type Config struct {
 	// Carry takes that message to one receiver, or loses it.
 	Carry func(from, to int, m *wire.Message)
 	// Decided hears of each honest decision, after the checker.
-	Decided func(member int, key vote.Key, outcome engine.Outcome)
+	Decided func(member int, key vote.Key, outcome questions.Outcome)
 }
 
 // Cluster is the honest side of one run.
@@ -59,7 +59,7 @@ func New(config Config) *Cluster {
 		e := &settings.Engine
 		e.Self, e.Rules, e.Network = i, rules, outlet{c, i}
 		e.Signer, e.Shares = config.Ring.Secrets[i].Signer, config.Ring.Secrets[i].Shares
-		e.OnDecide = func(key vote.Key, outcome engine.Outcome) { c.decided(i, key, outcome) }
+		e.OnDecide = func(key vote.Key, outcome questions.Outcome) { c.decided(i, key, outcome) }
 		e.OnFault = func(accused int, fault string) { c.Checker.Blamed(i, accused, fault) }
 		c.Members[i], c.Honest = member.New(settings), append(c.Honest, i)
 	}
@@ -94,7 +94,7 @@ func (c *Cluster) Propose(i int, key vote.Key, value bool, durable func()) error
 			c.Checker.Acknowledged(i, string(key), value)
 		}
 		durable()
-	}, engine.Proposal{Key: key, Value: value})
+	}, questions.Proposal{Key: key, Value: value})
 }
 
 // Deliver hands an honest member a message that was sent at the given time.
@@ -105,22 +105,22 @@ func (c *Cluster) Deliver(from, to int, m *wire.Message, sent time.Duration) {
 	}
 }
 
-func (c *Cluster) decided(i int, key vote.Key, outcome engine.Outcome) {
+func (c *Cluster) decided(i int, key vote.Key, outcome questions.Outcome) {
 	c.Record(trace.Event{Kind: trace.Decide, Member: i, Ballot: vote.Ballot{Key: key, Round: outcome.Round, Value: outcome.Value}})
 	c.Checker.Decided(i, string(key), outcome.Value)
 	c.config.Decided(i, key, outcome)
 }
 
 // CheckCertificate has the checker judge what a member would give its user.
-func (c *Cluster) CheckCertificate(i int, key vote.Key, outcome engine.Outcome) {
-	if certificate, err := engine.Certificate(c.Members[i].Archive, key); err != nil {
+func (c *Cluster) CheckCertificate(i int, key vote.Key, outcome questions.Outcome) {
+	if certificate, err := questions.Certificate(c.Members[i].Archive, key); err != nil {
 		c.Checker.Failed(i, err)
 	} else {
 		c.Checker.Certified(i, string(key), outcome.Round, outcome.Value, certificate)
 	}
 }
 
-// outlet is an honest member's engine.Network.
+// outlet is an honest member's questions.Network.
 type outlet struct {
 	*Cluster
 	from int

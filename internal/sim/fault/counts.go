@@ -3,7 +3,7 @@ package fault
 import (
 	"encoding/json"
 
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 // Counts says how much some runs have exercised. Only honest members count.
@@ -58,7 +58,7 @@ func (c *Counts) add(other Counts) {
 }
 
 // addEngine counts what an engine has done since it started.
-func (c *Counts) addEngine(e *engine.Engine, members int) {
+func (c *Counts) addEngine(e *questions.Engine, members int) {
 	stats := e.Stats()
 	c.Asks += stats.Asks
 	c.Parked += stats.Parked

@@ -2,13 +2,13 @@ package fault
 
 import (
 	"github.com/verdict-bft/verdict/consensus"
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // enlistLiars hands the faulty members their own keys, and no others.
@@ -85,9 +85,9 @@ func (r *run) startPuppet(p puppet, rules *vote.Rules) error {
 			m.LinkUp(peer)
 		}
 	}
-	proposals := make([]engine.Proposal, len(r.questions))
+	proposals := make([]questions.Proposal, len(r.questions))
 	for i, q := range r.questions {
-		proposals[i] = engine.Proposal{Key: q.key, Value: p.side == 1 || !p.twin && r.oneIn(2)}
+		proposals[i] = questions.Proposal{Key: q.key, Value: p.side == 1 || !p.twin && r.oneIn(2)}
 	}
 	return m.Propose(nil, proposals...)
 }

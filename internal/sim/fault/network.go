@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // partition is how the two sides of the honest members are kept apart.

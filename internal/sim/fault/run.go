@@ -9,13 +9,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 const (
@@ -83,7 +83,7 @@ func play(s *scenario, d dice, t *trace.Trace) (counts Counts, err error) {
 	if err := r.start(); err != nil {
 		return Counts{}, err
 	}
-	for !r.finished && r.Checker.Violation() == nil && r.Clock.Step(engine.Never) {
+	for !r.finished && r.Checker.Violation() == nil && r.Clock.Step(questions.Never) {
 		if r.counts.Steps++; r.counts.Steps == maxSteps {
 			r.Checker.Restless(maxSteps)
 		}
@@ -125,8 +125,8 @@ func (r *run) start() error {
 	return nil
 }
 
-func (s *scenario) settings() engine.Config {
-	return engine.Config{
+func (s *scenario) settings() questions.Config {
+	return questions.Config{
 		Delay:           delay,
 		CoordinatorFrom: s.coordinatorFrom,
 		AttachProofs:    s.attachProofs,
@@ -161,7 +161,7 @@ func (r *run) overhear(from int, m *wire.Message) {
 	}
 }
 
-func (r *run) decided(member int, key vote.Key, outcome engine.Outcome) {
+func (r *run) decided(member int, key vote.Key, outcome questions.Outcome) {
 	r.CheckCertificate(member, key, outcome)
 	r.counts.Decisions++
 	r.counts.HighestRound = max(r.counts.HighestRound, outcome.Round)

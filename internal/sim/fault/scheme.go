@@ -3,7 +3,7 @@ package fault
 import (
 	"sync"
 
-	"github.com/verdict-bft/verdict/internal/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
 

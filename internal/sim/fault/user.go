@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // question is one instance, and what the honest members' users make of it.

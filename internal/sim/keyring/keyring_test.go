@@ -4,8 +4,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/verdict-bft/verdict/internal/sign"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 var message = []byte("message")

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 
-	"github.com/verdict-bft/verdict/internal/sign"
-	"github.com/verdict-bft/verdict/internal/threshold"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/threshold"
 )
 
 // Real returns identity keys of the kind that production uses.

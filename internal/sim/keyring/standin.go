@@ -3,8 +3,8 @@ package keyring
 import (
 	"crypto/sha256"
 
-	"github.com/verdict-bft/verdict/internal/sign"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // StandIn returns keys whose signatures are keyed hashes, a hundred times cheaper

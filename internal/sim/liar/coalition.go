@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
-// Run is the engine.Config.Run of everything signed with a liar's key. With any
+// Run is the questions.Config.Run of everything signed with a liar's key. With any
 // other, an engine that holds the key would take itself for a restored backup.
 const Run = 1
 

@@ -3,8 +3,8 @@ package liar
 import (
 	"slices"
 
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // Plot is the adaptive adversary. It lets honest messages take as long as the

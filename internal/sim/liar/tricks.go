@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // Tricks is a set of ways to lie.

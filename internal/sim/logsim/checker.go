@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
+	"github.com/verdict-bft/verdict/internal/member/log"
 )
 
 // checker judges a run by what the honest members show to users and peers. It
@@ -88,7 +88,7 @@ func (c *checker) acknowledged(member int, entries []api.NewEntry, indexes []uin
 
 // sent holds a member to one echo in each slot, across its restarts.
 func (c *checker) sent(member int, frame []byte) {
-	if orderedlog.KindOf(frame) != orderedlog.KindEcho {
+	if log.KindOf(frame) != log.KindEcho {
 		return
 	}
 	const header, pick = 14, 34

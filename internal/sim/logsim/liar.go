@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
+	"github.com/verdict-bft/verdict/internal/member/log"
 )
 
 // liar is a member's plan for misbehaving. A liar runs the true machine, and
@@ -85,7 +85,7 @@ func (f *face) twist(accept bool) bool {
 
 // tamper returns what a peer gets in place of a frame, or nil.
 func (f *face) tamper(to int, frame []byte) []byte {
-	kind, r := orderedlog.KindOf(frame), f.world.random
+	kind, r := log.KindOf(frame), f.world.random
 	switch {
 	case f.withheld[to]>>kind&1 == 1:
 		return nil

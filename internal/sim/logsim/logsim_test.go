@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
+	"github.com/verdict-bft/verdict/internal/member/log"
 )
 
 var (
@@ -22,7 +22,7 @@ var (
 
 func TestRandomRuns(t *testing.T) {
 	var next, entries, rejected atomic.Uint64
-	var frames [orderedlog.KindRoot + 1]atomic.Uint64
+	var frames [log.KindRoot + 1]atomic.Uint64
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
@@ -42,7 +42,7 @@ func TestRandomRuns(t *testing.T) {
 	}
 	workers.Wait()
 	t.Logf("%d runs ordered %d entries, and saw %d slots rejected", *runs, entries.Load(), rejected.Load())
-	for kind := orderedlog.KindBatch; kind <= orderedlog.KindRoot && *runs >= 100 && !t.Failed(); kind++ {
+	for kind := log.KindBatch; kind <= log.KindRoot && *runs >= 100 && !t.Failed(); kind++ {
 		if frames[kind].Load() == 0 {
 			t.Errorf("no run needed a message of kind %d", kind)
 		}
@@ -135,7 +135,7 @@ func TestADistantMembersEntriesGetInUnderLoad(t *testing.T) {
 		s.add(at, len(s.Appends)%3, "", fmt.Sprint("near ", at))
 	}
 	result := mustRun(t, s)
-	if result.Rejected == 0 || result.Frames[orderedlog.KindHandover] == 0 {
+	if result.Rejected == 0 || result.Frames[log.KindHandover] == 0 {
 		t.Fatalf("the member was never left out: %+v", result.Frames)
 	}
 	for i, a := range s.Appends[:5] {

@@ -3,7 +3,7 @@ package logsim
 import (
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // network is the links between the members. Before the calm it is worse than the
@@ -70,7 +70,7 @@ func (n network) carry(from, to int, deliver func()) {
 	}
 }
 
-// votePort is one member's engine.Network.
+// votePort is one member's questions.Network.
 type votePort struct {
 	network
 	self int

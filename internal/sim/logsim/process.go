@@ -4,12 +4,12 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/engine"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
-	"github.com/verdict-bft/verdict/internal/orderedlog/logstore"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/log/logstore"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/member"
-	"github.com/verdict-bft/verdict/internal/sim/memstore"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/test/memstore"
 )
 
 // process is one member: an engine, and the log above it.
@@ -28,7 +28,7 @@ type face struct {
 	number int
 	disk   *memstore.Archive
 
-	machine *orderedlog.Machine
+	machine *log.Machine
 	syncing bool
 	wakeAt  time.Duration
 	proven  uint64
@@ -38,7 +38,7 @@ func newProcess(w *world, id int) *process {
 	p := &process{world: w, id: id, liar: newLiar(w, id)}
 	p.Member = member.New(member.Config{
 		Clock: &w.clock,
-		Engine: engine.Config{
+		Engine: questions.Config{
 			Self:            id,
 			Rules:           w.ring.Rules,
 			Signer:          w.ring.Secrets[id].Signer,
@@ -85,7 +85,7 @@ func (p *process) start() {
 	}
 	w := p.world
 	for _, f := range p.faces {
-		machine, err := orderedlog.New(orderedlog.Config{
+		machine, err := log.New(log.Config{
 			Self:     p.id,
 			Rules:    w.ring.Rules,
 			Signer:   w.ring.Secrets[p.id].Signer,
@@ -97,7 +97,7 @@ func (p *process) start() {
 		if !p.mustNot(err) {
 			return
 		}
-		*f = face{process: p, number: f.number, disk: f.disk, machine: machine, wakeAt: orderedlog.Never}
+		*f = face{process: p, number: f.number, disk: f.disk, machine: machine, wakeAt: log.Never}
 	}
 	if p.honest() {
 		w.checker.restarted(p.id, p.faces[0].read(1, p.faces[0].machine.Head()))
@@ -139,11 +139,11 @@ func (p *process) linkChanged(peer int, up bool) {
 	}
 }
 
-func (p *process) decided(key vote.Key, outcome engine.Outcome) {
+func (p *process) decided(key vote.Key, outcome questions.Outcome) {
 	if p.honest() && !outcome.Value {
 		p.world.result.Rejected++
 	}
-	if slot, ok := orderedlog.SlotOf(key); ok {
+	if slot, ok := log.SlotOf(key); ok {
 		for _, f := range p.faces {
 			f.machine.Decided(slot, outcome.Value)
 		}
@@ -158,7 +158,7 @@ func (p *process) append(entries []api.NewEntry, answered func()) {
 			p.owed++
 		}
 		for _, f := range p.faces {
-			s, err := orderedlog.Prepare(f.disguise(entries))
+			s, err := log.Prepare(f.disguise(entries))
 			if !p.mustNot(err) {
 				return
 			}
@@ -177,11 +177,11 @@ func (p *process) receive(from int, frame []byte) {
 	sender := p.world.processes[from] // only a liar's frame may be refused
 	p.Do(func(time.Duration) {
 		for _, f := range p.faces {
-			message, err := orderedlog.Parse(rules, frame)
+			message, err := log.Parse(rules, frame)
 			if !sender.mustNot(err) || !f.machine.Admit(from, message) {
 				continue
 			}
-			if checked, err := orderedlog.Check(rules, from, message); sender.mustNot(err) {
+			if checked, err := log.Check(rules, from, message); sender.mustNot(err) {
 				f.machine.Receive(checked)
 			}
 		}
@@ -212,7 +212,7 @@ func (f *face) flush() {
 		f.wakeAt = wake
 		f.At(f.ClockTime(wake), func(time.Duration) {
 			if f.wakeAt == wake {
-				f.wakeAt = orderedlog.Never
+				f.wakeAt = log.Never
 				f.flushAgain()
 			}
 		})
@@ -227,7 +227,7 @@ func (f *face) flush() {
 		f.disk.SyncTo(appended)
 		f.syncing = false
 		f.release(out)
-		if f.wakeAt == orderedlog.Never && f.machine.NextWake() != orderedlog.Never {
+		if f.wakeAt == log.Never && f.machine.NextWake() != log.Never {
 			f.flushAgain()
 		}
 	})
@@ -241,14 +241,14 @@ func (f *face) flushAgain() {
 	}
 }
 
-func (f *face) release(out orderedlog.Output) {
+func (f *face) release(out log.Output) {
 	for _, frame := range out.Frames {
 		f.send(frame)
 	}
 	if len(out.Proposals) > 0 {
-		proposals := make([]engine.Proposal, len(out.Proposals))
+		proposals := make([]questions.Proposal, len(out.Proposals))
 		for i, p := range out.Proposals {
-			proposals[i] = engine.Proposal{Key: p.Slot.Key(), Value: f.twist(p.Accept), Fallback: true}
+			proposals[i] = questions.Proposal{Key: p.Slot.Key(), Value: f.twist(p.Accept), Fallback: true}
 		}
 		_, err := f.Engine.Propose(f.Now(), proposals)
 		f.mustNot(err)
@@ -268,14 +268,14 @@ func (f *face) release(out orderedlog.Output) {
 	}
 }
 
-func (f *face) send(frame orderedlog.Frame) {
+func (f *face) send(frame log.Frame) {
 	w := f.world
 	if f.honest() {
-		w.result.Frames[orderedlog.KindOf(frame.Payload)]++
+		w.result.Frames[log.KindOf(frame.Payload)]++
 		w.checker.sent(f.id, frame.Payload)
 	}
 	for to, receiver := range w.processes {
-		if to == frame.To || frame.To == orderedlog.Everyone && to != f.id {
+		if to == frame.To || frame.To == log.Everyone && to != f.id {
 			if payload := f.tamper(to, frame.Payload); payload != nil {
 				w.network.carry(f.id, to, func() { receiver.receive(f.id, payload) })
 			}
@@ -283,9 +283,9 @@ func (f *face) send(frame orderedlog.Frame) {
 	}
 }
 
-func (f *face) read(from uint64, head orderedlog.Head) (all []api.Entry) {
+func (f *face) read(from uint64, head log.Head) (all []api.Entry) {
 	for from <= head.Size {
-		page, err := orderedlog.Read(logstore.New(f.disk), len(f.world.processes), head, from, 1+f.world.random.IntN(8))
+		page, err := log.Read(logstore.New(f.disk), len(f.world.processes), head, from, 1+f.world.random.IntN(8))
 		if !f.mustNot(err) {
 			break
 		}

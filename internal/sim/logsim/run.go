@@ -5,12 +5,12 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/orderedlog"
-	"github.com/verdict-bft/verdict/internal/orderedlog/proof"
+	"github.com/verdict-bft/verdict/internal/format/proof"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/member"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 // Bounds on a run, far above what a sound one needs.
@@ -27,7 +27,7 @@ type Result struct {
 	// went to a liar, or whose member was down or crashed.
 	Latency []time.Duration
 	// Frames counts the log's messages from honest members, by kind.
-	Frames map[orderedlog.Kind]int
+	Frames map[log.Kind]int
 	// Rejected counts the slots that were decided no, at each honest member.
 	Rejected int
 	Steps    int
@@ -57,7 +57,7 @@ func newWorld(s Scenario) *world {
 	members := len(s.Lies)
 	w := &world{Scenario: s, random: rand.New(rand.NewPCG(s.Seed, 2)), ring: keyring.StandIn(members, s.Threshold)}
 	w.verify = member.VerifyOnce(w.ring.Rules)
-	w.result = Result{Latency: make([]time.Duration, len(s.Appends)), Frames: map[orderedlog.Kind]int{}}
+	w.result = Result{Latency: make([]time.Duration, len(s.Appends)), Frames: map[log.Kind]int{}}
 	w.checker = newChecker(members)
 	w.network = network{world: w, links: make([]link, members*members)}
 	for id := range members {

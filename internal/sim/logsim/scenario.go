@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/orderedlog"
+	"github.com/verdict-bft/verdict/internal/member/log"
 )
 
 // expectedDelay is the network delay that the members are configured with.
@@ -83,7 +83,7 @@ func Random(seed uint64) Scenario {
 		Crashes:   r.IntN(3) * r.IntN(4),
 		Cuts:      r.IntN(3) * r.IntN(3),
 	}
-	s.Window = []uint64{2 * s.Pipeline, orderedlog.MaxWindow}[r.IntN(2)]
+	s.Window = []uint64{2 * s.Pipeline, log.MaxWindow}[r.IntN(2)]
 	for member := range members {
 		s.Distance[member] = between(r, expectedDelay/100, expectedDelay/8)
 	}

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
 func (m *Member) startWrites() {
@@ -65,10 +65,10 @@ type receipt struct {
 
 // Propose offers proposals. If they are taken, and the member does not crash
 // first, it calls durable when a user would be told so. That may be nil.
-func (m *Member) Propose(durable func(), proposals ...engine.Proposal) error {
+func (m *Member) Propose(durable func(), proposals ...questions.Proposal) error {
 	err := api.ErrClosed
 	m.Do(func(now time.Duration) {
-		var ticket engine.Ticket
+		var ticket questions.Ticket
 		if ticket, err = m.Engine.Propose(now, proposals); err != nil || durable == nil {
 			return
 		}

@@ -3,8 +3,8 @@ package member
 import (
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // LinkUp reports a new link to a peer.

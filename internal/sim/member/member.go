@@ -7,18 +7,18 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
-	"github.com/verdict-bft/verdict/internal/sim/memstore"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
+	"github.com/verdict-bft/verdict/internal/test/memstore"
 )
 
 // Config describes a member. Only Clock and Engine are required.
 type Config struct {
 	Clock *clock.Clock
 	// Engine lacks only Archive. Each restart adds one to Run. OnDecide may be nil.
-	Engine engine.Config
+	Engine questions.Config
 	// Drift is how many thousandths faster than Clock the member's own clock runs.
 	Drift int
 	// SyncTime returns how long the next sync takes. By default, no time.
@@ -40,7 +40,7 @@ type Config struct {
 // Member is one process and its disk. It is down until Start.
 type Member struct {
 	// Engine is nil while the member is down. Change it only within Do.
-	Engine  *engine.Engine
+	Engine  *questions.Engine
 	Archive *memstore.Archive
 	VoteLog memstore.Log
 
@@ -67,7 +67,7 @@ func New(config Config) *Member {
 		config.Verify = config.Engine.Rules.Verify
 	}
 	if config.Engine.OnDecide == nil {
-		config.Engine.OnDecide = func(vote.Key, engine.Outcome) {}
+		config.Engine.OnDecide = func(vote.Key, questions.Outcome) {}
 	}
 	m := &Member{config: config, Archive: memstore.NewArchive(uint64(config.Engine.Self) + 1)}
 	m.config.Engine.Archive = m.Archive
@@ -78,7 +78,7 @@ func New(config Config) *Member {
 func (m *Member) Start() error {
 	config := m.config.Engine
 	config.Run += m.starts
-	e, err := engine.New(config)
+	e, err := questions.New(config)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (m *Member) Start() error {
 		}
 	}
 	m.starts++
-	m.Engine, m.process = e, process{wakeAt: engine.Never}
+	m.Engine, m.process = e, process{wakeAt: questions.Never}
 	m.Do(e.Start)
 	return nil
 }
@@ -155,7 +155,7 @@ func (m *Member) settle() {
 		m.wakeAt = wake
 		m.At(m.ClockTime(wake), func(now time.Duration) {
 			if m.wakeAt == wake {
-				m.wakeAt = engine.Never
+				m.wakeAt = questions.Never
 				m.Engine.Tick(now)
 			}
 		})

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/vote"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Kind says what happened.

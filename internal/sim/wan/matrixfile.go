@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/textfile"
-	"github.com/verdict-bft/verdict/internal/vote"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
 // Limits on a matrix file.

@@ -9,14 +9,14 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
-	"github.com/verdict-bft/verdict/internal/engine"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
-	"github.com/verdict-bft/verdict/internal/vote"
-	"github.com/verdict-bft/verdict/internal/wire"
 )
 
 // Setup describes a deployment. Shares are in percent.
@@ -148,7 +148,7 @@ func (r *run) assemble() {
 func (r *run) memberConfig(int) member.Config {
 	return member.Config{
 		SyncTime: func() time.Duration { return r.SyncTime },
-		Engine: engine.Config{
+		Engine: questions.Config{
 			Delay:           r.Delay,
 			CoordinatorFrom: r.CoordinatorFrom,
 			AttachProofs:    r.AttachProofs,
@@ -203,7 +203,7 @@ func (r *run) carry(from, to int, m *wire.Message) {
 	r.Clock.At(*arrival, func() { r.Deliver(from, to, m, sent) })
 }
 
-func (r *run) decided(member int, key vote.Key, outcome engine.Outcome) {
+func (r *run) decided(member int, key vote.Key, outcome questions.Outcome) {
 	if stride := 1 + (len(r.Honest)-1)/certificatesChecked; len(r.result.Latencies)%stride == 0 {
 		r.CheckCertificate(member, key, outcome)
 	}

@@ -1,0 +1,91 @@
+package log
+
+import (
+	"bytes"
+	"errors"
+	"sort"
+
+	"github.com/verdict-bft/verdict/internal/api"
+)
+
+// maxReadBytes ends a page once this much has been loaded for it. A batch may be
+// nearly all copies, so the entries' own size does not bound that.
+const maxReadBytes = 2 * api.LogPageBytes
+
+// Read returns up to limit entries from an index on, of a log that reaches head.
+// It stops early once they have api.LogPageBytes. Their data may be the store's. It
+// reads only records that never change, so it may run beside the machine.
+func Read(store Store, members int, head Head, from uint64, limit int) ([]api.Entry, error) {
+	if from < 1 || from > head.Size || limit < 1 {
+		return nil, nil
+	}
+	r := &records{Store: store}
+	page, size := make([]api.Entry, 0, min(uint64(limit), head.Size-from+1)), 0
+	r.scan(members, head, from, func(index uint64, data []byte) bool {
+		page, size = append(page, api.Entry{Index: index, Data: data}), size+len(data)
+		return len(page) < limit && size < api.LogPageBytes && r.loaded < maxReadBytes
+	})
+	if r.err != nil {
+		return nil, r.err
+	}
+	if r.loaded > 2*size { // or a few small entries would pin large batches
+		for i := range page {
+			page[i].Data = bytes.Clone(page[i].Data)
+		}
+	}
+	return page, nil
+}
+
+// scan visits the entries from an index to head, until visit returns false.
+func (r *records) scan(members int, head Head, from uint64, visit func(index uint64, data []byte) bool) {
+	for height := uint64(0); from <= head.Size && r.err == nil; {
+		// The next height is the likeliest, but any number may be empty.
+		if height++; r.sizeAfter(height) < from {
+			height = r.heightOf(from, head)
+		}
+		index := r.sizeAfter(height - 1)
+		for _, p := range r.settlement(members, height).parts {
+			if p.kept > 0 && index+uint64(p.kept) >= from && !r.scanPart(members, height, p, index, from, visit) {
+				return
+			}
+			index += uint64(p.kept)
+		}
+		if index < from {
+			r.damaged(heightKey(height), errors.New("it has too few entries"))
+		}
+		from = index + 1
+	}
+}
+
+// scanPart is scan for one batch, whose entries come after an index.
+func (r *records) scanPart(members int, height uint64, p *part, index, from uint64, visit func(uint64, []byte) bool) bool {
+	slot := Slot{height, p.sender}
+	b := r.batch(members, slot, p.fetched)
+	if b == nil {
+		r.damaged(batchKey(slot, p.fetched), errMissing)
+		return false
+	}
+	position := 0
+	for _, parcel := range b.parcels {
+		for _, data := range parcel.body.all() {
+			if p.keeps(position) {
+				if index++; index >= from && !visit(index, data) {
+					return false
+				}
+			}
+			position++
+		}
+	}
+	return true
+}
+
+// heightOf finds the height that has an index. It works back from the head, where
+// most readers are.
+func (r *records) heightOf(index uint64, head Head) uint64 {
+	high, span := head.Height, uint64(1) // the answer is at most high
+	for span < high && r.sizeAfter(high-span) >= index {
+		high, span = high-span, 2*span
+	}
+	low := high - min(span, high) // and above low
+	return low + 1 + uint64(sort.Search(int(high-low-1), func(i int) bool { return r.sizeAfter(low+1+uint64(i)) >= index }))
+}

@@ -1,0 +1,84 @@
+package questions
+
+import (
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+)
+
+// Config is what an engine gets from outside.
+type Config struct {
+	Self   int
+	Rules  *vote.Rules
+	Signer sign.Signer
+	Shares vote.ShareSigner // only with threshold signatures
+
+	Network Network
+	Archive Archive
+	// OnDecide hears of each decision once. After a crash, it hears again of those
+	// that the archive had not synced. It must not call the engine.
+	OnDecide func(key vote.Key, outcome Outcome)
+	// OnFault, if set, hears of a member that is first caught misbehaving.
+	OnFault func(member int, fault string)
+
+	// Delay is the expected network delay. Every wait is a multiple of it.
+	Delay           time.Duration
+	CoordinatorFrom uint32
+	AttachProofs    bool
+	// MaxPending is how many undecided proposals of users stay in memory.
+	MaxPending int
+
+	// Run must differ each time the member starts.
+	Run uint64
+	// SequenceFloor is above the number of any batch that a lost disk recorded.
+	SequenceFloor uint64
+	// NeverRestored says that the disk cannot be an old copy, so that votes need
+	// not wait for the peers' greetings. Only a simulation can know that.
+	NeverRestored bool
+}
+
+// Network carries messages. It may lose them, and must not call the engine.
+// The engine never changes a message that it has sent.
+type Network interface {
+	Send(to int, m *wire.Message)
+	Broadcast(m *wire.Message)
+}
+
+// Archive keeps decisions for ever. It is the part of [archive.Archive] that an
+// engine uses. The caller syncs it.
+type Archive interface {
+	ID() uint64
+	AppendBlob(data []byte) (id uint64)
+	Blob(id uint64) ([]byte, error)
+	Append(s archive.Stream, e archive.Entry)
+	Lookup(key string) (tag uint64, found bool, err error)
+	Get(key string) (archive.Entry, bool, error)
+	Scan(s archive.Stream, from uint64, limit int, visit func(key string, tag uint64)) error
+	Len(s archive.Stream) (appended, synced uint64)
+}
+
+// The archive's streams.
+const (
+	// FeedStream has the decisions on users' questions.
+	FeedStream archive.Stream = iota
+	logStream
+	parkedStream
+)
+
+// Waits, in units of Config.Delay.
+const (
+	proofWait    = 1   // before asking the sender of an unproven vote for its proof
+	stallWait    = 4   // without a step, before asking peers for their votes
+	replyWait    = 16  // before giving up on a request
+	pollPeriod   = 5   // between looks at some peer's feed
+	turnLength   = 10  // that one peer may lead our catching up
+	parkAge      = 32  // before a proposal without support may leave memory
+	revivePeriod = 100 // between retries of a page of such proposals
+
+	maxDoublings = 6 // of the first two, while nothing moves
+)
+
+func (e *Engine) delays(count int) time.Duration { return time.Duration(count) * e.config.Delay }

@@ -1,0 +1,173 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"math"
+	"net/http"
+	"strings"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+)
+
+const (
+	defaultPage = 1000
+	// maxPageCertificates is the bytes of certificates after which a page ends.
+	maxPageCertificates = 4 << 20
+)
+
+// What a member knows of a name.
+const (
+	stateDecided = "decided"
+	statePending = "pending"
+	stateUnknown = "unknown"
+)
+
+type decisionBody struct {
+	Name        string `json:"name"`
+	Value       bool   `json:"value"`
+	Round       uint32 `json:"round"`
+	Cursor      uint64 `json:"cursor,omitzero"`
+	Certificate []byte `json:"certificate,omitzero"`
+}
+
+// stateBody has a value only once there is a decision, so that a careless
+// client cannot read a pending name as no.
+type stateBody struct {
+	Name  string  `json:"name"`
+	State string  `json:"state"`
+	Value *bool   `json:"value,omitzero"`
+	Round *uint32 `json:"round,omitzero"`
+	Error string  `json:"error,omitzero"`
+}
+
+func (h *handler) getDecisionByPath(w http.ResponseWriter, r *request) error {
+	return h.getDecision(w, r, strings.TrimPrefix(r.URL.Path, namePrefix))
+}
+
+func (h *handler) getDecisionByQuery(w http.ResponseWriter, r *request) error {
+	if !r.query.Has("name") {
+		return badRequest("the parameter name is missing")
+	}
+	return h.getDecision(w, r, r.query.Get("name"))
+}
+
+func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) error {
+	if err := vote.CheckName(name); err != nil {
+		return badRequest("%v", err)
+	}
+	certified, err := r.flag("certificate", true)
+	if err != nil {
+		return err
+	}
+	ctx, cancel, err := r.waitContext()
+	if err != nil {
+		return err
+	}
+	defer cancel()
+
+	d, err := h.await(ctx, name)
+	switch {
+	case errors.Is(err, api.ErrPending):
+		return writeJSON(w, http.StatusAccepted, stateBody{Name: name, State: statePending})
+	case errors.Is(err, api.ErrUnknown):
+		return writeJSON(w, http.StatusNotFound, stateBody{Name: name, State: stateUnknown, Error: err.Error()})
+	case err != nil:
+		return err
+	}
+	body := decisionBody{Name: d.Name, Value: d.Value, Round: d.Round}
+	if certified {
+		if body.Certificate, err = h.member.Certificate(name); err != nil {
+			return err
+		}
+	}
+	return writeJSON(w, http.StatusOK, body)
+}
+
+// await waits for a decision until ctx's deadline, and then says what is known.
+func (h *handler) await(ctx context.Context, name string) (api.Decision, error) {
+	if ctx.Err() == nil {
+		if d, err := h.member.Wait(ctx, name); !errors.Is(err, context.DeadlineExceeded) {
+			return d, err
+		}
+	}
+	return h.member.Get(name)
+}
+
+func (h *handler) postLookup(w http.ResponseWriter, r *request) error {
+	body, err := r.readBody(MaxBody)
+	if err != nil {
+		return err
+	}
+	names, err := decodeList(body, "name", decodeName)
+	if err != nil {
+		return err
+	}
+	ctx, cancel, err := r.waitContext()
+	if err != nil {
+		return err
+	}
+	defer cancel()
+
+	results := make([]stateBody, len(names))
+	for i, name := range names {
+		switch d, err := h.await(ctx, name); {
+		case err == nil:
+			results[i] = stateBody{Name: name, State: stateDecided, Value: &d.Value, Round: &d.Round}
+		case errors.Is(err, api.ErrPending):
+			results[i] = stateBody{Name: name, State: statePending}
+		case errors.Is(err, api.ErrUnknown):
+			results[i] = stateBody{Name: name, State: stateUnknown}
+		default:
+			return err
+		}
+	}
+	return writeJSON(w, http.StatusOK, struct {
+		Results []stateBody `json:"results"`
+	}{results})
+}
+
+func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
+	cursor, err := r.number("after", 0, 0, math.MaxInt64)
+	if err != nil {
+		return err
+	}
+	limit, err := r.number("limit", defaultPage, 1, api.MaxPage)
+	if err != nil {
+		return err
+	}
+	certified, err := r.flag("certificates", false)
+	if err != nil {
+		return err
+	}
+	ctx, cancel, err := r.waitContext()
+	if err != nil {
+		return err
+	}
+	defer cancel()
+
+	decisions, err := h.member.Decisions(ctx, cursor, int(limit))
+	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	page := make([]decisionBody, 0, len(decisions))
+	size := 0
+	for _, d := range decisions {
+		cursor++
+		entry := decisionBody{Name: d.Name, Value: d.Value, Round: d.Round, Cursor: cursor}
+		if certified {
+			if entry.Certificate, err = h.member.Certificate(d.Name); err != nil {
+				return err
+			}
+		}
+		page = append(page, entry)
+		if size += len(entry.Certificate); size >= maxPageCertificates {
+			break
+		}
+	}
+	return writeJSON(w, http.StatusOK, struct {
+		Decisions []decisionBody `json:"decisions"`
+		Cursor    uint64         `json:"cursor"`
+	}{page, cursor})
+}

@@ -1,0 +1,134 @@
+// Package httpapi serves one member's HTTP API.
+package httpapi
+
+import (
+	"log/slog"
+	"maps"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/server/metrics"
+)
+
+// Config says what to serve, and to whom.
+type Config struct {
+	Member api.Member
+	Log    api.Log
+	// APIToken can do everything, and ReadToken can read. An empty token admits nobody.
+	APIToken, ReadToken string
+	Logger              *slog.Logger // optional
+}
+
+func (c Config) logger() *slog.Logger {
+	if c.Logger == nil {
+		return slog.New(slog.DiscardHandler)
+	}
+	return c.Logger
+}
+
+type handler struct {
+	member              api.Member
+	log                 api.Log
+	apiToken, readToken secret
+	logger              *slog.Logger
+	metrics             http.Handler
+	mux                 *http.ServeMux
+	byName              resource
+	budgets             [accessKinds]budget
+}
+
+// resource is the routes of one path, by method.
+type resource map[string]route
+
+// NewHandler returns the API's routes, without a listener's limits.
+func NewHandler(c Config) http.Handler { return newHandler(c) }
+
+func newHandler(c Config) *handler {
+	h := &handler{
+		member:    c.Member,
+		log:       c.Log,
+		apiToken:  newSecret(c.APIToken),
+		readToken: newSecret(c.ReadToken),
+		logger:    c.logger(),
+		metrics:   metrics.NewHandler(c.Member),
+		mux:       http.NewServeMux(),
+	}
+	resources := map[string]resource{}
+	for _, rt := range h.routes() {
+		if resources[rt.path] == nil {
+			resources[rt.path] = resource{}
+		}
+		resources[rt.path][rt.method] = rt
+	}
+	h.byName = resources[namePrefix+"{name}"]
+	for pattern, res := range resources {
+		if pattern == "/" {
+			pattern = "/{$}"
+		}
+		h.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, res) })
+	}
+	h.mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { h.serve(w, r, nil) })
+	return h
+}
+
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	// The mux redirects to a cleaned path, which would turn one name into another.
+	switch p := r.URL.Path; {
+	case strings.HasPrefix(p, namePrefix):
+		h.serve(w, r, h.byName)
+	case p != path.Clean("/"+p):
+		h.serve(w, r, nil)
+	default:
+		h.mux.ServeHTTP(w, r)
+	}
+}
+
+func (h *handler) serve(w http.ResponseWriter, r *http.Request, res resource) {
+	if err := h.dispatch(w, r, res); err != nil {
+		h.writeError(w, r, err)
+	}
+}
+
+func (h *handler) dispatch(w http.ResponseWriter, r *http.Request, res resource) error {
+	method := r.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	rt, found := res[method]
+	versioned := strings.HasPrefix(r.URL.Path+"/", "/v1/")
+	if !found && versioned {
+		rt.access = readAccess // strangers learn nothing about /v1
+	}
+	caller, err := h.authorize(w, r, rt.access)
+	switch {
+	case err != nil:
+		return err
+	case res == nil:
+		return errorf(http.StatusNotFound, "there is no route %.100q", r.URL.Path)
+	case !found:
+		allowed := strings.Join(slices.Sorted(maps.Keys(res)), ", ")
+		w.Header().Set("Allow", allowed)
+		return errorf(http.StatusMethodNotAllowed, "this route takes %s, not %.20s", allowed, r.Method)
+	}
+
+	budget := &h.budgets[caller]
+	req := &request{Request: r, body: meteredBody{Reader: r.Body, budget: budget}}
+	defer func() {
+		budget.requests.Add(-1)
+		budget.bytes.Add(-req.body.held)
+	}()
+	if budget.requests.Add(1) > maxRequests {
+		return errorf(http.StatusTooManyRequests, "%d requests are in progress, which is the limit", maxRequests)
+	}
+	if versioned {
+		if req.query, err = parseQuery(r.URL.RawQuery, rt.query); err != nil {
+			return err
+		}
+	}
+	return rt.handle(w, req)
+}

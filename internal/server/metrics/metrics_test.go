@@ -1,0 +1,75 @@
+package metrics
+
+import (
+	"net/http/httptest"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/test/fakemember"
+)
+
+func scrape(t *testing.T) string {
+	member := fakemember.New()
+	member.State.Pending = 7
+	member.State.Peers = []api.Peer{{Member: 1, Connected: true, BytesSent: 10}, {Member: 2, Address: "private.example:7400"}}
+	member.State.Evidence = []api.Evidence{{Member: 2, Name: "private question"}}
+	member.Counters = api.Stats{DecidedYes: 3, DecidedNo: 1, Rounds: api.NewHistogram(0, 1, 2), Syncs: api.NewHistogram(.1)}
+	for _, round := range []float64{0, 0, 2, 9} {
+		member.Counters.Rounds.Observe(round)
+	}
+	w := httptest.NewRecorder()
+	NewHandler(member).ServeHTTP(w, httptest.NewRequest("GET", "/metrics", nil))
+	if w.Code != 200 {
+		t.Fatalf("got %d %s", w.Code, w.Body)
+	}
+	return w.Body.String()
+}
+
+func TestMetricsShowTheMembersCounts(t *testing.T) {
+	text := scrape(t)
+	for _, line := range []string{
+		`verdict_decisions_total{value="yes"} 3`,
+		`verdict_decisions_total{value="no"} 1`,
+		`verdict_pending 7`,
+		`verdict_decision_round_bucket{le="1"} 2`,
+		`verdict_decision_round_bucket{le="2"} 3`,
+		`verdict_decision_round_bucket{le="+Inf"} 4`,
+		`verdict_decision_round_sum 11`,
+		`verdict_peer_connected{peer="2"} 0`,
+		`verdict_peer_sent_bytes_total{peer="1"} 10`,
+		`verdict_peers_connected 1`,
+		`verdict_evidence 1`,
+	} {
+		if !strings.Contains(text, "\n"+line+"\n") {
+			t.Errorf("missing: %s", line)
+		}
+	}
+	if strings.Contains(text, "private") {
+		t.Error("a name or an address is shown without a token")
+	}
+}
+
+func TestAlertsAndDocsMatchTheMetrics(t *testing.T) {
+	names := regexp.MustCompile(`verdict_[a-z_]+`)
+	read := func(path string) string {
+		data, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(data)
+	}
+	text, docs := scrape(t), read("../../../docs/monitoring.md")
+	for _, name := range names.FindAllString(read("../../../deploy/alerts.yml")+docs, -1) {
+		if !strings.Contains(text, name+" ") && !strings.Contains(text, name+"{") {
+			t.Errorf("%s is not a metric", name)
+		}
+	}
+	for _, match := range regexp.MustCompile(`# TYPE (verdict_\w+)`).FindAllStringSubmatch(text, -1) {
+		if !strings.Contains(docs, "`"+match[1]+"`") {
+			t.Errorf("%s is not documented", match[1])
+		}
+	}
+}

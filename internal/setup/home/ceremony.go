@@ -1,0 +1,74 @@
+package home
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+func (h *Home) loadShares() error {
+	if h.Roster.Group == nil {
+		return textfile.InFile(h.path(ClusterFile), roster.ErrNoCeremony)
+	}
+	path := h.path(SharesFile)
+	text, err := readSmall(path)
+	if err != nil {
+		return ifMissing(err, "restore it from a backup or, if this member did not finish the key ceremony, run `verdict dkg` again")
+	}
+	shares := new(threshold.SecretShares)
+	if err := shares.UnmarshalText(bytes.TrimSpace(text)); err != nil {
+		return textfile.InFile(path, err)
+	}
+	if !shares.Matches(h.Roster.Group, h.Self) {
+		return fmt.Errorf("%s: these are not this member's shares of the group_keys in %s, so one of the files is from another ceremony or another member", path, h.path(ClusterFile))
+	}
+	h.Shares = shares
+	return nil
+}
+
+// SaveCeremony installs the result of a key ceremony, in the folder and in h.
+// The caller holds the Lock. The cluster file is replaced last, and Load refuses
+// shares that do not fit it, so a kill in between leaves nothing to start from.
+// Shares from an earlier ceremony are renamed, never overwritten.
+func (h *Home) SaveCeremony(public *threshold.PublicKeys, secret *threshold.SecretShares) error {
+	if h.Roster.Scheme != roster.BLSThreshold {
+		return fmt.Errorf("the scheme %s has no key ceremony", h.Roster.Scheme)
+	}
+	if public.Members() != len(h.Roster.Members) || !secret.Matches(public, h.Self) {
+		return errors.New("the ceremony's shares do not fit its public keys and this member")
+	}
+	text, err := secret.MarshalText()
+	if err != nil {
+		return err
+	}
+	path := h.path(SharesFile)
+	if exists(path) {
+		if err := disk.OS.Rename(path, unusedPath(path+".old")); err != nil {
+			return err
+		}
+	}
+	if err := disk.WriteFile(disk.OS, path, append(bytes.TrimSpace(text), '\n')); err != nil {
+		return err
+	}
+	finished := *h.Roster
+	finished.Group = public
+	if err := replacePublicFile(h.path(ClusterFile), finished.Marshal()); err != nil {
+		return err
+	}
+	h.Roster, h.Shares = &finished, secret
+	return nil
+}
+
+// unusedPath returns the first of prefix-1, prefix-2, ... that does not exist.
+func unusedPath(prefix string) string {
+	for i := 1; ; i++ {
+		if path := fmt.Sprintf("%s-%d", prefix, i); !exists(path) {
+			return path
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package home
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/verdict-bft/verdict/internal/setup/roster"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+const (
+	lockFile = "lock"
+	// A process that was just killed, or one that only looks, lets go at once.
+	lockPatience = 200 * time.Millisecond
+	lockRetry    = 10 * time.Millisecond
+)
+
+// ErrInUse means that another process, or another part of this one, holds the
+// data folder.
+var ErrInUse = errors.New("in use")
+
+// Lock keeps every other user out of the data folder until release is called or
+// the process ends, however it ends. It does not look at the data.
+func (h *Home) Lock() (release func() error, err error) {
+	lock := flock.New(filepath.Join(h.DataDir(), lockFile))
+	locked, err := lock.TryLock()
+	for waited := time.Duration(0); !locked && err == nil && waited < lockPatience; waited += lockRetry {
+		time.Sleep(lockRetry)
+		locked, err = lock.TryLock()
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, h.lost("is missing")
+	case err != nil:
+		return nil, fmt.Errorf("locking the data folder %s: %w", h.DataDir(), err)
+	case !locked:
+		return nil, fmt.Errorf("the data folder %s is %w: this member is already running, so stop it first", h.DataDir(), ErrInUse)
+	}
+	return lock.Unlock, nil
+}
+
+// InUse reports whether somebody holds the Lock. It changes nothing.
+func (h *Home) InUse() bool {
+	lock := flock.New(filepath.Join(h.DataDir(), lockFile), flock.SetFlag(os.O_RDONLY))
+	defer lock.Close()
+	locked, err := lock.TryRLock()
+	return err == nil && !locked
+}
+
+// Claim locks the data folder for a member that is about to run. It refuses data
+// that might not hold all that this key has signed in this cluster. The first
+// claim ties the data to the cluster for good.
+func (h *Home) Claim() (release func() error, err error) {
+	if h.Roster.Scheme == roster.BLSThreshold && h.Shares == nil {
+		return nil, roster.ErrNoCeremony
+	}
+	// A first look leaves no lock file in a folder that is not ours.
+	if err := h.CheckData(); err != nil {
+		return nil, err
+	}
+	if release, err = h.Lock(); err != nil {
+		return nil, err
+	}
+	o, err := h.checkedOwner()
+	if err == nil && !o.bound() {
+		o.cluster = h.Roster.ID()
+		err = o.write(h.DataDir())
+	}
+	if err != nil {
+		return nil, errors.Join(err, release())
+	}
+	h.sequenceFloor = o.sequenceFloor
+	return release, nil
+}
+
+// CheckData says why Claim would refuse the data folder even if it were not in
+// use. It changes nothing, and does not open the stores.
+func (h *Home) CheckData() error {
+	_, err := h.checkedOwner()
+	return err
+}
+
+func (h *Home) checkedOwner() (owner, error) {
+	data := h.DataDir()
+	switch empty, err := isEmpty(data); {
+	case errors.Is(err, fs.ErrNotExist):
+		return owner{}, h.lost("is missing")
+	case err != nil:
+		return owner{}, err
+	case empty:
+		return owner{}, h.lost("is empty")
+	}
+	o, err := readOwner(filepath.Join(data, ownerFile))
+	switch {
+	case err != nil:
+		return owner{}, disk.AdviseRejoin(err)
+	case o.key != h.Key.Public().String():
+		return owner{}, h.foreign(o)
+	case o.bound() && o.cluster != h.Roster.ID():
+		return owner{}, fmt.Errorf("the data folder %s belongs to another cluster, with fingerprint %s, and %s has %s: restore the cluster file that it was first started with or, if that one was wrong, set the data aside with %s",
+			data, roster.Fingerprint(o.cluster), h.path(ClusterFile), h.Roster.Fingerprint(), h.rejoinCommand())
+	case o.stale != "":
+		return owner{}, fmt.Errorf("the data folder %s is stale (%s): restore the latest data, or see %s", data, o.stale, h.rejoinCommand())
+	}
+	for _, store := range stores {
+		if !exists(filepath.Join(data, store.name)) {
+			return owner{}, h.lost("has lost its part " + store.name)
+		}
+	}
+	return o, nil
+}
+
+// isEmpty overlooks what a fresh volume, or a lock, leaves in a folder.
+func isEmpty(dir string) (bool, error) {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if name := entry.Name(); name != "lost+found" && name != lockFile {
+			return false, err
+		}
+	}
+	return err == nil, err
+}
+
+func (h *Home) lost(how string) error {
+	return fmt.Errorf("the data folder %s %s, and a member that forgot its votes could sign twice: mount the right disk or, if the data is lost, see %s", h.DataDir(), how, h.rejoinCommand())
+}
+
+func (h *Home) foreign(o owner) error {
+	who := "the key " + o.key
+	for _, m := range h.Roster.Members {
+		if m.Key.String() == o.key {
+			who = fmt.Sprintf("%q", m.Name)
+		}
+	}
+	return fmt.Errorf("the data folder %s belongs to another member (%s): put this member's own in its place", h.DataDir(), who)
+}
+
+func (h *Home) rejoinCommand() string { return "`verdict rejoin --dir " + h.Dir + "`" }
+
+// MarkStale durably records that the claimed data is older than what this member
+// has signed. Claim then refuses it until Rejoin.
+func (h *Home) MarkStale(reason string) error {
+	o, err := readOwner(filepath.Join(h.DataDir(), ownerFile))
+	if err != nil {
+		return err
+	}
+	o.stale = cmp.Or(strings.ToValidUTF8(reason[:min(len(reason), maxReason)], ""), "no reason was given")
+	return o.write(h.DataDir())
+}
+
+// SequenceFloor is 0, or the time of the last Rejoin in Unix nanoseconds, which
+// is above the number of any batch signed before it. It is valid after Claim.
+func (h *Home) SequenceFloor() uint64 { return h.sequenceFloor }

@@ -1,0 +1,178 @@
+package roster
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/textfile"
+)
+
+const (
+	// DefaultName is the name of a cluster whose file gives none.
+	DefaultName = "verdict"
+
+	formatVersion = 1
+	// maxFile is several times the largest cluster's file in UTF-16.
+	maxFile = 8 << 20
+)
+
+// Load reads a cluster file.
+func Load(path string) (*Roster, error) {
+	text, err := textfile.Read(path, maxFile)
+	if err != nil {
+		return nil, err
+	}
+	r, err := parse(text)
+	return r, textfile.InFile(path, err)
+}
+
+// Parse reads the content of a cluster file.
+func Parse(data []byte) (*Roster, error) {
+	if len(data) > maxFile {
+		return nil, fmt.Errorf("the file is larger than the limit of %d bytes", maxFile)
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
+	}
+	return parse(text)
+}
+
+func parse(text []byte) (*Roster, error) {
+	top, sections, err := textfile.ParseTOML(text)
+	if err != nil {
+		return nil, err
+	}
+	r, err := parseTop(top)
+	if err != nil {
+		return nil, err
+	}
+	entries, err := parseEntries(sections)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.admit(entries); err != nil {
+		return nil, err
+	}
+	if keys, _ := top.Find("group_keys"); r.Group != nil {
+		if r.Scheme != BLSThreshold {
+			return nil, textfile.Errorf(keys.Line, "group_keys belong to the scheme %s, not %s", BLSThreshold, r.Scheme)
+		}
+		if r.Group.Members() != len(r.Members) {
+			return nil, textfile.Errorf(keys.Line, "group_keys are for %d members, and the file lists %d", r.Group.Members(), len(r.Members))
+		}
+	}
+	return r, nil
+}
+
+func parseTop(top textfile.Section) (*Roster, error) {
+	// The version comes first, as a later one may have settings unknown here.
+	if version, ok := top.Find("version"); ok && version.Value != fmt.Sprint(formatVersion) {
+		return nil, textfile.Errorf(version.Line, "the file has format version %s, and this program reads version %d", textfile.Quote(version.Value), formatVersion)
+	}
+	r := &Roster{Name: DefaultName}
+	return r, top.Apply(textfile.Setters{
+		"version": func(string) error { return nil },
+		"name":    func(v string) error { r.Name = canonical(v); return CheckName(v) },
+		"scheme":  func(v string) (err error) { r.Scheme, err = ParseScheme(v); return err },
+		"epoch":   func(v string) (err error) { r.Epoch, err = textfile.ParseUint(v, 0, math.MaxInt64); return err },
+		"group_keys": func(v string) error {
+			r.Group = new(threshold.PublicKeys)
+			return r.Group.UnmarshalText([]byte(v))
+		},
+	})
+}
+
+// entry is a member, and where it was read.
+type entry struct {
+	Member
+	file    string // empty if all entries come from one file
+	section textfile.Section
+}
+
+func (e entry) errorAt(key, format string, args ...any) error {
+	setting, _ := e.section.Find(key)
+	return &textfile.Error{File: e.file, Line: setting.Line, Cause: fmt.Errorf(format, args...)}
+}
+
+func (e entry) place(key string) string {
+	setting, _ := e.section.Find(key)
+	return strings.TrimSuffix(fmt.Sprintf("line %d of %s", setting.Line, e.file), " of ")
+}
+
+func parseEntries(sections []textfile.Section) ([]entry, error) {
+	if len(sections) == 0 {
+		return nil, errors.New("the file lists no members: each needs a [[member]] section, as `verdict init` prints it")
+	}
+	entries := make([]entry, len(sections))
+	for i, section := range sections {
+		if section.Name != "member" {
+			return nil, textfile.Errorf(section.Line, "unknown section %s: write [[member]]", textfile.Quote(section.Name))
+		}
+		e := &entries[i]
+		e.section = section
+		err := section.Apply(textfile.Setters{
+			"name":    func(v string) error { e.Name = canonical(v); return CheckName(v) },
+			"address": func(v string) error { e.Address = strings.TrimSpace(v); return CheckAddress(e.Address) },
+			"key":     func(v string) (err error) { e.Key, err = sign.ParsePublicKey(strings.TrimSpace(v)); return err },
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range []string{"name", "address", "key"} {
+			if _, ok := section.Find(key); !ok {
+				return nil, textfile.Errorf(section.Line, "this member has no %s", key)
+			}
+		}
+	}
+	return entries, nil
+}
+
+// admit makes the entries the members, if they fit the scheme and each other.
+func (r *Roster) admit(entries []entry) error {
+	r.Scheme = cmp.Or(r.Scheme, Scheme(entries[0].Key.Algorithm()))
+	keys, names := map[sign.PublicKey]entry{}, map[string]entry{}
+	for i, e := range entries {
+		if i == vote.MaxMembers {
+			return e.errorAt("name", "there are %d members, and the limit is %d", len(entries), vote.MaxMembers)
+		}
+		if e.Key.Algorithm() != r.Scheme.Algorithm() {
+			return e.errorAt("key", "the key is for %s, and the scheme %s needs one for %s", e.Key.Algorithm(), r.Scheme, r.Scheme.Algorithm())
+		}
+		if first, ok := keys[e.Key]; ok {
+			return e.errorAt("key", "this key is listed twice: it is also the key of %q, on %s", first.Name, first.place("key"))
+		}
+		name := strings.ToLower(e.Name)
+		if first, ok := names[name]; ok {
+			return e.errorAt("name", "the name %q is listed twice: it is also on %s", e.Name, first.place("name"))
+		}
+		keys[e.Key], names[name] = e, e
+		r.Members = append(r.Members, e.Member)
+	}
+	return nil
+}
+
+// Marshal returns the content of the cluster file.
+func (r *Roster) Marshal() []byte {
+	data := []byte("# A Verdict cluster. This file is public, and every member has a copy.\n" +
+		"# Members' names and addresses may change. Any other change makes a new cluster.\n")
+	data = fmt.Appendf(data, "version = %d\nname = %s\nscheme = %q\nepoch = %d\n", formatVersion, textfile.QuoteTOML(r.Name), r.Scheme, r.Epoch)
+	if r.Group != nil {
+		data = fmt.Appendf(data, "group_keys = %s\n", textfile.QuoteTOML(string(r.groupText())))
+	}
+	for _, m := range r.Members {
+		data = append(append(data, '\n'), m.Marshal()...)
+	}
+	return data
+}
+
+// Marshal returns the member's section of the cluster file.
+func (m Member) Marshal() []byte {
+	return fmt.Appendf(nil, "[[member]]\nname = %s\naddress = %s\nkey = %q\n", textfile.QuoteTOML(m.Name), textfile.QuoteTOML(m.Address), m.Key)
+}

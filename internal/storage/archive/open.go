@@ -1,0 +1,123 @@
+package archive
+
+import (
+	"crypto/rand"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+const (
+	dataFileName = "data"
+	headFileName = "head"
+	indexDirName = "index"
+	manifestName = "manifest"
+	runPrefix    = "run-"
+
+	dataHeaderSize = disk.SealOverhead + saltSize
+)
+
+var dataFormat = disk.Format{Magic: "VRDCTARC", Version: 1}
+
+// Create makes an empty archive, and its folder if need be. If there is one
+// already, even a damaged one, the error is fs.ErrExist.
+func Create(fsys disk.FS, dir string) error {
+	if err := disk.MkdirAll(fsys, dir); err != nil {
+		return err
+	}
+	names, err := fsys.List(dir)
+	if err != nil {
+		return err
+	}
+	// The index's folder comes with the first Open, and the data file comes last
+	// here, so a Create that was cut short can be repeated.
+	if slices.Contains(names, dataFileName) || slices.Contains(names, indexDirName) {
+		return &fs.PathError{Op: "create an archive in", Path: dir, Err: fs.ErrExist}
+	}
+	h := head{id: disk.RandomID(), synced: dataHeaderSize}
+	rand.Read(h.salt[:])
+	if err := disk.WriteFile(fsys, filepath.Join(dir, headFileName), h.encode()); err != nil {
+		return err
+	}
+	return disk.WriteFile(fsys, filepath.Join(dir, dataFileName), dataFormat.Seal(h.salt[:]))
+}
+
+// RenewID gives a closed archive a new ID, which voids the cursors that others
+// hold into it. Its content stays.
+func RenewID(fsys disk.FS, dir string) error {
+	name := filepath.Join(dir, headFileName)
+	f, err := openRequired(fsys, name)
+	if err != nil {
+		return err
+	}
+	h, err := readHead(f, name)
+	if err = errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	h.id = disk.RandomID()
+	return disk.WriteFile(fsys, name, h.encode())
+}
+
+// Open recovers an archive. All that it then holds is durable. One that has lost
+// synced data is refused with disk.ErrDamaged. Open reads only the data that the
+// index does not cover: damage elsewhere is found when that part is read.
+func Open(fsys disk.FS, dir string) (*Archive, error) { return open(fsys, dir, defaultTuning) }
+
+func open(fsys disk.FS, dir string, t tuning) (*Archive, error) {
+	a := &Archive{fs: fsys, dataName: filepath.Join(dir, dataFileName), indexDir: filepath.Join(dir, indexDirName), tuning: t}
+	a.workDone.L = &a.mu
+	if err := a.recover(dir); err != nil {
+		_ = a.fail(err)
+		_ = a.Close()
+		return nil, err
+	}
+	return a, nil
+}
+
+// Close syncs, ends background work and closes the files. It returns the error
+// that stopped the archive, if one did.
+func (a *Archive) Close() error {
+	a.stop.Store(true)
+	_ = a.Sync() // its error sticks
+	a.mu.Lock()
+	for a.flushing || a.merging {
+		a.workDone.Wait()
+	}
+	a.mu.Unlock()
+
+	a.syncMu.Lock()
+	defer a.syncMu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	err := a.err
+	if errors.Is(err, fs.ErrClosed) {
+		return nil
+	}
+	a.err = &fs.PathError{Op: "use", Path: a.dataName, Err: fs.ErrClosed}
+	a.workDone.Broadcast()
+	if err == nil {
+		err = a.seal(a.synced.offset)
+	}
+	a.closeIndex()
+	for _, f := range []disk.File{a.data, a.head} {
+		if f != nil {
+			err = errors.Join(err, f.Close())
+		}
+	}
+	return err
+}
+
+func (a *Archive) closeIndex() {
+	for _, s := range a.streams {
+		if s.file != nil {
+			s.file.Close()
+		}
+	}
+	for _, r := range a.runs {
+		r.file.Close()
+	}
+	a.runs = nil
+}
