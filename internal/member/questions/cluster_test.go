@@ -11,7 +11,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
-	"github.com/verdict-bft/verdict/internal/sim/member"
+	"github.com/verdict-bft/verdict/internal/test/rig"
 )
 
 const (
@@ -57,7 +57,7 @@ type cluster struct {
 }
 
 type peer struct {
-	*member.Member
+	*rig.Member
 	c      *cluster
 	name   byte
 	number int
@@ -79,7 +79,7 @@ func newCluster(t testing.TB, s setup) *cluster {
 			c: c, name: s.members[number], number: number,
 			held: map[*peer][]*wire.Message{}, voted: map[vote.Ballot]bool{}, decided: map[vote.Key]questions.Outcome{},
 		}
-		p.Member = member.New(member.Config{
+		p.Member = rig.New(rig.Config{
 			Clock: &c.clock, Engine: p.config(),
 			SyncTime:   func() time.Duration { return c.syncTime },
 			Checkpoint: func() bool { return c.checkpoint },
