@@ -31,6 +31,10 @@ type Message struct {
 	Reply    *Reply
 	Poll     *Cursor
 	Listing  *Listing
+
+	// Bulk marks a message that nothing fresh waits for, so later messages may
+	// overtake it. It is not encoded.
+	Bulk bool
 }
 
 // Greeting opens a link.
@@ -92,15 +96,44 @@ func (m *Message) AppendSigned(batches []*vote.Batch) []*vote.Batch {
 	return batches
 }
 
-// Encode returns the message's bytes.
-func (m *Message) Encode() []byte {
-	size := 16
+// Size returns the length of the message's encoding.
+func (m *Message) Size() int {
+	const count, flag, cursor = 2, 1, 16
+	size := 3*count + 5*flag
 	for _, list := range m.Votes() {
 		for _, b := range list {
 			size += b.Size()
 		}
 	}
-	data := make([]byte, 0, size)
+	if m.Greeting != nil {
+		if size += 2 * flag; m.Greeting.Witness != nil {
+			size += m.Greeting.Witness.Size()
+		}
+	}
+	if m.Request != nil {
+		size += 4 + count
+		for _, ask := range m.Request.Asks {
+			size += count + len(ask.Key) + 4 + flag
+		}
+	}
+	if m.Reply != nil {
+		size += 4 + count
+	}
+	if m.Poll != nil {
+		size += cursor
+	}
+	if m.Listing != nil {
+		size += cursor + 8 + count
+		for _, key := range m.Listing.Keys {
+			size += count + len(key)
+		}
+	}
+	return size
+}
+
+// Encode returns the message's bytes.
+func (m *Message) Encode() []byte {
+	data := make([]byte, 0, m.Size())
 	for _, list := range m.Votes() {
 		data = vote.AppendBatches(data, list)
 	}

@@ -47,6 +47,9 @@ func samples() []*wire.Message {
 func TestRoundTrip(t *testing.T) {
 	for _, want := range samples() {
 		data := want.Encode()
+		if want.Size() != len(data) {
+			t.Errorf("the size is given as %d, and the encoding has %d bytes", want.Size(), len(data))
+		}
 		got, err := wire.Decode(data)
 		clear(data) // the result must not depend on it
 		if err != nil || !reflect.DeepEqual(got, want) {
