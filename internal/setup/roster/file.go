@@ -18,6 +18,8 @@ const (
 	DefaultName = "verdict"
 
 	formatVersion = 1
+	// newLogRules is the value of log_rules that stands for Roster.NewLogRules.
+	newLogRules = 2
 	// maxFile is several times the largest cluster's file in UTF-16.
 	maxFile = 8 << 20
 )
@@ -82,6 +84,11 @@ func parseTop(top textfile.Section) (*Roster, error) {
 		"name":    func(v string) error { r.Name = canonical(v); return CheckName(v) },
 		"scheme":  func(v string) (err error) { r.Scheme, err = ParseScheme(v); return err },
 		"epoch":   func(v string) (err error) { r.Epoch, err = textfile.ParseUint(v, 0, math.MaxInt64); return err },
+		"log_rules": func(v string) error {
+			rules, err := textfile.ParseUint(v, 1, newLogRules)
+			r.NewLogRules = rules == newLogRules
+			return err
+		},
 		"group_keys": func(v string) error {
 			r.Group = new(threshold.PublicKeys)
 			return r.Group.UnmarshalText([]byte(v))
@@ -163,6 +170,9 @@ func (r *Roster) Marshal() []byte {
 	data := []byte("# A Verdict cluster. This file is public, and every member has a copy.\n" +
 		"# Members' names and addresses may change. Any other change makes a new cluster.\n")
 	data = fmt.Appendf(data, "version = %d\nname = %s\nscheme = %q\nepoch = %d\n", formatVersion, textfile.QuoteTOML(r.Name), r.Scheme, r.Epoch)
+	if r.NewLogRules {
+		data = fmt.Appendf(data, "log_rules = %d\n", newLogRules)
+	}
 	if r.Group != nil {
 		data = fmt.Appendf(data, "group_keys = %s\n", textfile.QuoteTOML(string(r.groupText())))
 	}

@@ -27,7 +27,7 @@ func Join(name string, scheme Scheme, paths []string) (*Roster, error) {
 		entries = append(entries, more...)
 	}
 	slices.SortStableFunc(entries, func(a, b entry) int { return strings.Compare(a.Name, b.Name) })
-	r := &Roster{Name: canonical(name), Scheme: scheme}
+	r := &Roster{Name: canonical(name), Scheme: scheme, NewLogRules: true}
 	if err := r.admit(entries); err != nil {
 		return nil, err
 	}

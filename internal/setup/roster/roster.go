@@ -58,6 +58,9 @@ type Roster struct {
 	Epoch   uint64
 	Members []Member
 	Group   *threshold.PublicKeys // nil, except with BLSThreshold after the ceremony
+	// NewLogRules says that the cluster's log has followed the second version of its
+	// rules from its first height. It is no part of the ID: the handshake compares it.
+	NewLogRules bool
 }
 
 // ErrNoCeremony means that a threshold cluster has no group keys yet.

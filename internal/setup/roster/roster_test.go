@@ -73,6 +73,18 @@ func TestBareEntriesAreACluster(t *testing.T) {
 	}
 }
 
+// A file without the key must stay without it, or the first release would refuse it.
+func TestLogRulesAreWrittenOnlyWhenNew(t *testing.T) {
+	for _, newRules := range []bool{false, true} {
+		r := sample(t, Ed25519, 2)
+		r.NewLogRules = newRules
+		file := r.Marshal()
+		if got, err := Parse(file); err != nil || !reflect.DeepEqual(got, r) || strings.Contains(string(file), "log_rules") != newRules {
+			t.Errorf("%s\nreads back as %v, %v", file, got, err)
+		}
+	}
+}
+
 func TestSizeLimits(t *testing.T) {
 	r := sample(t, Ed25519, 1001)
 	all := r.Members
@@ -106,6 +118,7 @@ func TestMistakesNameFileLineAndCause(t *testing.T) {
 		{`"ed25519"`, `"rsa"`, `line 5: scheme: unknown scheme "rsa"`},
 		{`"ed25519"`, `"ecdsa-p256"`, "line 11: the key is for ed25519, and the scheme ecdsa-p256 needs"},
 		{"epoch = 0", "epoch = -1", "line 6: epoch: "},
+		{"epoch = 0", "log_rules = 3", "line 6: log_rules: "},
 		{"epoch = 0", `group_keys = "x"`, "line 6: group_keys: "},
 		{"epoch = 0", fmt.Sprintf("group_keys = %q", groupText), "line 6: group_keys belong to the scheme bls-threshold"},
 		{`"ed25519"`, fmt.Sprintf("'bls-threshold'\ngroup_keys = %q", groupText), "line 6: group_keys are for 3 members"},
@@ -141,6 +154,7 @@ func TestWhatTheIDCovers(t *testing.T) {
 		"order":       {func(r *Roster) { slices.Reverse(r.Members) }, true},
 		"size":        {func(r *Roster) { r.Members = r.Members[:3] }, true},
 		"group keys":  {func(r *Roster) { r.Group = otherGroup }, true},
+		"log rules":   {func(r *Roster) { r.NewLogRules = true }, false},
 		"address":     {func(r *Roster) { r.Members[0].Address = "other:1" }, false},
 		"member name": {func(r *Roster) { r.Members[0].Name = "other" }, false},
 	} {
@@ -165,6 +179,7 @@ func TestRulesNeedTheCeremony(t *testing.T) {
 
 func TestJoinInAnyOrder(t *testing.T) {
 	want := sample(t, Ed25519, 5)
+	want.NewLogRules = true
 	var paths []string
 	for _, m := range want.Members {
 		paths = append(paths, save(t, m.Name, m.Marshal()))
