@@ -15,8 +15,9 @@ import (
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
-// protocolName keeps a handshake that was meant for another service from counting.
-const protocolName = "verdict"
+// protocolNames are the ALPN names of the link versions, newest first. TLS picks the
+// newest that both ends offer, and fails a handshake that was meant for another service.
+var protocolNames = []string{"verdict/2", "verdict"}
 
 var errStranger = errors.New("its key is not in cluster.toml")
 
@@ -60,7 +61,7 @@ func newIdentity(r *roster.Roster, self int, key *sign.PrivateKey, version uint1
 		Certificates:                []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
 		MinVersion:                  tls.VersionTLS13,
 		CurvePreferences:            []tls.CurveID{tls.X25519},
-		NextProtos:                  []string{protocolName},
+		NextProtos:                  protocolNames,
 		ClientAuth:                  tls.RequireAnyClientCert,
 		SessionTicketsDisabled:      true,
 		DynamicRecordSizingDisabled: true,
@@ -75,7 +76,7 @@ func newIdentity(r *roster.Roster, self int, key *sign.PrivateKey, version uint1
 // member returns the member whose key the other end showed. That it holds the key
 // is proved only once the handshake has ended.
 func (id *identity) member(state tls.ConnectionState) (int, error) {
-	if state.NegotiatedProtocol != protocolName || len(state.PeerCertificates) != 1 {
+	if !slices.Contains(protocolNames, state.NegotiatedProtocol) || len(state.PeerCertificates) != 1 {
 		return 0, errors.New("it is not a Verdict member")
 	}
 	member := slices.IndexFunc(id.roster.Members, func(m roster.Member) bool {

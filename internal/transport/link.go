@@ -24,6 +24,8 @@ type link struct {
 	number uint64
 	// incarnation is the peer's.
 	incarnation uint64
+	// upgraded is set if both ends speak the second version of the link.
+	upgraded bool
 
 	ctx    context.Context // ends with the link, and keeps the first cause
 	cancel context.CancelCauseFunc
@@ -39,6 +41,7 @@ type link struct {
 
 func newLink(c connection, number, incarnation uint64) *link {
 	l := &link{connection: c, number: number, incarnation: incarnation, wake: make(chan struct{}, 1)}
+	l.upgraded = c.tls.ConnectionState().NegotiatedProtocol == protocolNames[0]
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
 	return l
 }

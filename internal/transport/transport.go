@@ -45,6 +45,9 @@ type Config struct {
 	// Listener, if set, is used in place of Listen. Close closes it.
 	Listener net.Listener
 	Handler  Handler
+	// CoordinatorFrom is the member's coordinator_from_round, which the handshake
+	// compares. Zero leaves it out of the comparison.
+	CoordinatorFrom uint32
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Delay, if set, holds each frame back before it is written, to imitate a
@@ -168,6 +171,19 @@ func (t *Transport) Send(peer int, c Channel, payload []byte) {
 		f.due = clock() + t.delay(peer)
 	}
 	l.send(f)
+}
+
+// SendBulk is Send for a frame that may wait. Bulk frames keep their order among
+// themselves, but a later frame from Send may arrive first.
+func (t *Transport) SendBulk(peer int, c Channel, payload []byte) {
+	t.Send(peer, c, payload)
+}
+
+// Upgraded reports whether there is a link to peer, and it is of version 2. The
+// answer holds from LinkUp until the link's last Frame.
+func (t *Transport) Upgraded(peer int) bool {
+	l := t.activeLink(peer)
+	return l != nil && l.upgraded
 }
 
 // Queued returns how much of MaxQueue is in use for peer, so that a sender of
