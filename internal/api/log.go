@@ -41,6 +41,8 @@ type LogStatus struct {
 	Height  uint64 `json:"height"`
 	// Queued counts the entries that were appended here and are not yet ordered.
 	Queued int `json:"queued"`
+	// NewRules says that the log follows its new rules, which the first release lacks.
+	NewRules bool `json:"new_rules"`
 }
 
 // Log is a member's ordered log. It is safe for concurrent use.
@@ -50,6 +52,16 @@ type Log interface {
 	// If ctx ends first, they may still take effect. It fails with ErrInvalid,
 	// ErrTooLarge, ErrFull or ErrClosed.
 	Append(ctx context.Context, entries []NewEntry) ([]uint64, error)
+	// AppendCall is Append with one idempotency key for the whole call, which makes
+	// the call one unit: no member can split it or change its order. If the log has
+	// a call with the same key and the same entries, it returns their indexes and
+	// adds nothing. Until LogStatus.NewRules is true, it fails with ErrInvalid.
+	AppendCall(ctx context.Context, key string, entries [][]byte) ([]uint64, error)
+	// GoOnWithout gives this member's signed consent to start the new rules without
+	// the member at a position in the cluster file, which is gone for good. It returns
+	// once the consent is durable. The rules start when n-t members have consented.
+	// It fails with ErrInvalid or ErrClosed.
+	GoOnWithout(ctx context.Context, member int) error
 	// Read returns up to limit entries, from an index on. If there are none, it
 	// waits for one until ctx ends.
 	Read(ctx context.Context, from uint64, limit int) ([]Entry, error)

@@ -53,12 +53,18 @@ type Config struct {
 	// Window is how far beyond the settled height it holds what peers send. Zero
 	// means MaxWindow.
 	Window uint64
+	// NewRules says that the cluster has followed the new rules from its first height.
+	NewRules bool
+	// Journal holds the records of earlier Outputs' Journals that the vote log has.
+	Journal [][]byte
 }
 
 // Frame is a message for one peer, or for Everyone. Its payload is shared.
 type Frame struct {
 	To      int
 	Payload []byte
+	// Bulk lets all frames that are not Bulk overtake this one.
+	Bulk bool
 }
 
 // Proposal is this member's answer to whether a slot's batch is in. After a
@@ -80,6 +86,9 @@ type Output struct {
 	Sync      bool
 	Frames    []Frame
 	Proposals []Proposal
+	// Journal holds records that the caller commits to the vote log no later than
+	// the votes of Proposals. It syncs the store before it drops them from there.
+	Journal [][]byte
 	// Wants are slots whose decisions may have been missed. The caller reports
 	// each to Decided, once it has looked it up or got it from the peers.
 	Wants []Slot
@@ -213,7 +222,7 @@ func (m *Machine) Receive(c Checked) {
 func (m *Machine) reach() uint64 { return m.head.Height + 2*m.config.Pipeline }
 
 func (m *Machine) send(to int, payload []byte) {
-	m.out.Frames, m.dirty = append(m.out.Frames, Frame{to, payload}), true
+	m.out.Frames, m.dirty = append(m.out.Frames, Frame{To: to, Payload: payload}), true
 }
 
 // due reports whether a time has come. If not, it arranges a Flush for then.

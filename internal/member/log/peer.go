@@ -20,6 +20,7 @@ const maxResendBytes = 4 << 20
 
 type peer struct {
 	up         bool
+	upgraded   bool   // it can parse the frames of the new rules
 	leftOut    bool   // of the last settled height
 	settled    uint64 // the height that it last told us of
 	budget     int
@@ -44,6 +45,10 @@ func (m *Machine) refillBudgets() {
 		p.budget = min(serveBurst, p.budget+int(elapsed*serveRate/time.Second))
 	}
 }
+
+// SetUpgraded says whether the program at the other end of a peer's next link knows
+// the new rules. One that does not would drop the link on a frame of theirs.
+func (m *Machine) SetUpgraded(member int, upgraded bool) { m.peers[member].upgraded = upgraded }
 
 // LinkUp reports a new link to a peer. Frames on any earlier one may be lost.
 func (m *Machine) LinkUp(member int) {

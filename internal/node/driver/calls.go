@@ -14,6 +14,30 @@ func (d *Driver) Append(ctx context.Context, entries []api.NewEntry) ([]uint64, 
 	if err != nil {
 		return nil, err
 	}
+	return d.submit(ctx, s)
+}
+
+// AppendCall implements [api.Log].
+func (d *Driver) AppendCall(ctx context.Context, key string, entries [][]byte) ([]uint64, error) {
+	s, err := log.PrepareCall(key, entries)
+	if err != nil {
+		return nil, err
+	}
+	return d.submit(ctx, s)
+}
+
+// GoOnWithout implements [api.Log].
+func (d *Driver) GoOnWithout(_ context.Context, member int) error {
+	d.mu.Lock()
+	err := d.machine.GoOnWithout(member)
+	d.unlock()
+	if err != nil {
+		return err
+	}
+	return d.host.Sync()
+}
+
+func (d *Driver) submit(ctx context.Context, s *log.Submission) ([]uint64, error) {
 	if err := d.running(); err != nil {
 		return nil, err
 	}
@@ -23,7 +47,7 @@ func (d *Driver) Append(ctx context.Context, entries []api.NewEntry) ([]uint64, 
 	ordered := make(chan struct{})
 	s.Token = ordered
 	d.mu.Lock()
-	err = d.machine.Append(s)
+	err := d.machine.Append(s)
 	d.unlock()
 	if err == nil {
 		err = d.await(ctx, ordered)
@@ -102,7 +126,7 @@ func (d *Driver) Status() api.LogStatus {
 	head := d.latest().head
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return api.LogStatus{Entries: head.Size, Height: head.Height, Queued: d.machine.Queued()}
+	return api.LogStatus{Entries: head.Size, Height: head.Height, Queued: d.machine.Queued(), NewRules: d.machine.NewRules()}
 }
 
 func (d *Driver) running() error {
