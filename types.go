@@ -30,6 +30,10 @@ type (
 	Decision = api.Decision
 	// Status is a member's view of itself and of its cluster.
 	Status = api.Status
+	// Lag is how far a member is behind its peers.
+	Lag = api.Lag
+	// DiskStall is a write that a member's disk has not answered.
+	DiskStall = api.DiskStall
 	// Peer is the state of the link to another member.
 	Peer = api.Peer
 	// Evidence proves that a member signed both values in one round.

@@ -4,7 +4,8 @@ info:
   version: "1"
   description: >-
     One member of a Verdict cluster. Whoever holds its API token speaks for it.
-    A route under /v1 refuses unknown or repeated query parameters with 400.
+    A route under /v1 refuses unknown or repeated query parameters with 400, and unknown fields in a body.
+    A later release may add fields to any answer, so a client must ignore those that it does not know.
   license:
     name: Apache-2.0
 servers:
@@ -124,7 +125,6 @@ paths:
             application/json:
               schema:
                 type: object
-                additionalProperties: false
                 required: [decisions, cursor]
                 properties:
                   decisions: { type: array, items: { $ref: "#/components/schemas/Decision" } }
@@ -154,7 +154,6 @@ paths:
             application/json:
               schema:
                 type: object
-                additionalProperties: false
                 required: [results]
                 properties:
                   results: { type: array, items: { $ref: "#/components/schemas/Result" } }
@@ -204,7 +203,6 @@ paths:
             application/json:
               schema:
                 type: object
-                additionalProperties: false
                 required: [index]
                 properties:
                   index: { $ref: "#/components/schemas/Index" }
@@ -230,7 +228,6 @@ paths:
             application/json:
               schema:
                 type: object
-                additionalProperties: false
                 required: [entries, next, length]
                 properties:
                   entries: { type: array, items: { $ref: "#/components/schemas/Entry" } }
@@ -279,7 +276,6 @@ paths:
             application/json:
               schema:
                 type: object
-                additionalProperties: false
                 required: [indexes]
                 properties:
                   indexes: { type: array, items: { $ref: "#/components/schemas/Index" } }
@@ -324,11 +320,13 @@ paths:
   /readyz:
     get:
       operationId: getReadiness
-      summary: Ask whether the member is connected to a quorum
+      summary: Ask whether the member can serve now
       security: []
       responses:
         "200": { $ref: "#/components/responses/Healthy" }
-        "503": { $ref: "#/components/responses/Unavailable" }
+        "503":
+          description: The member has no quorum, is catching up, waits for its disk, or has stopped.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Unready" } } }
 
   /metrics:
     get:
@@ -399,7 +397,6 @@ components:
         application/json:
           schema:
             type: object
-            additionalProperties: false
             required: [accepted]
             properties:
               accepted: { type: integer }
@@ -448,7 +445,7 @@ components:
       description: The member could not read or write its disk.
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
     Unavailable:
-      description: The member has stopped or, for /readyz, reaches no quorum.
+      description: The member has stopped. The request may have taken effect.
       headers:
         Retry-After: { required: true, description: Seconds., schema: { type: integer } }
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
@@ -479,7 +476,6 @@ components:
         after: { type: string, example: 30s }
     Decision:
       type: object
-      additionalProperties: false
       required: [name, value, round]
       properties:
         name: { $ref: "#/components/schemas/Name" }
@@ -490,7 +486,6 @@ components:
     Result:
       type: object
       description: It has a value and a round only if the name is decided.
-      additionalProperties: false
       required: [name, state]
       properties:
         name: { $ref: "#/components/schemas/Name" }
@@ -504,7 +499,6 @@ components:
       description: A place in the ordered log. It is the same at every member.
     Entry:
       type: object
-      additionalProperties: false
       required: [index, data]
       properties:
         index: { $ref: "#/components/schemas/Index" }
@@ -512,7 +506,6 @@ components:
         proof: { type: string, format: byte, description: From /v1/log/proof only. }
     Status:
       type: object
-      additionalProperties: false
       required: [cluster, fingerprint, scheme, member, name, members, quorum, ready, decided, pending, deadlines, peers, evidence]
       properties:
         cluster: { type: string }
@@ -522,25 +515,53 @@ components:
         name: { type: string }
         members: { type: integer }
         quorum: { type: integer }
-        ready: { type: boolean, description: Connected to a quorum. }
+        ready: { type: boolean, description: "The member has a quorum, it has caught up, and its disk answers." }
+        not_ready: { type: string, description: "Every reason why the member is not ready, for people." }
+        no_quorum: { type: boolean }
+        catching_up: { type: boolean }
+        behind: { $ref: "#/components/schemas/Lag" }
+        stuck_disk: { $ref: "#/components/schemas/DiskStall" }
         decided: { type: integer, format: int64, description: "Questions decided here, ever." }
         pending: { type: integer, description: Undecided questions in memory. }
         deadlines: { type: integer, description: Deadlines that have yet to pass. }
         log:
           type: object
           description: This member's copy of the ordered log.
-          additionalProperties: false
           required: [entries, height, queued]
           properties:
             entries: { type: integer, format: int64, description: The highest index. }
             height: { type: integer, format: int64, description: The last settled height. }
             queued: { type: integer, description: Entries that were appended here and are not yet ordered. }
+            new_rules: { type: boolean, description: "The log follows its new rules, which the first release lacks." }
         peers: { type: array, items: { $ref: "#/components/schemas/Peer" } }
         evidence: { type: array, items: { $ref: "#/components/schemas/Evidence" } }
         stopped: { type: string, description: "Why the member has stopped voting, if it has." }
+    Lag:
+      type: object
+      description: What the peers have and this member lacks.
+      required: [decisions, entries, heights]
+      properties:
+        decisions: { type: integer, format: int64 }
+        entries: { type: integer, format: int64 }
+        heights: { type: integer, format: int64 }
+    DiskStall:
+      type: object
+      description: A write that the disk has not answered.
+      required: [store, seconds]
+      properties:
+        store: { type: string, example: data/votes }
+        seconds: { type: number }
+    Unready:
+      type: object
+      required: [error]
+      properties:
+        error: { type: string, description: "Every reason, for people." }
+        no_quorum: { type: boolean }
+        catching_up: { type: boolean }
+        behind: { $ref: "#/components/schemas/Lag" }
+        stuck_disk: { $ref: "#/components/schemas/DiskStall" }
     Peer:
       type: object
-      additionalProperties: false
       required: [member, name, address, connected, bytes_sent, bytes_received]
       properties:
         member: { type: integer }
@@ -555,7 +576,6 @@ components:
     Evidence:
       type: object
       description: Proof that a member signed both values in one round. Saved as it is, it is what "verdict verify" checks.
-      additionalProperties: false
       required: [member, name, round, proof]
       properties:
         member: { type: integer }
@@ -567,3 +587,8 @@ components:
       required: [error]
       properties:
         error: { type: string, description: The cause. }
+        state:
+          type: string
+          enum: [unknown]
+          description: It tells a 404 for a name or an entry that the member does not know from a 404 for a wrong address.
+        name: { $ref: "#/components/schemas/Name" }

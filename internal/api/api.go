@@ -65,8 +65,9 @@ type Member interface {
 	// plus their number. If there are none, it waits for one until ctx ends. A
 	// cursor beyond the end is ErrInvalid.
 	Decisions(ctx context.Context, after uint64, limit int) ([]Decision, error)
-	// Ready reports whether the member is connected to a quorum.
+	// Ready is Status().Ready.
 	Ready() bool
+	// Status answers even while the member's disk does not.
 	Status() Status
 	// Questions returns up to limit undecided questions, and the latest
 	// decisions, newest first.

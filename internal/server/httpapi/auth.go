@@ -25,14 +25,21 @@ func newSecret(token string) secret { return sha256.Sum256([]byte(token)) }
 
 func (s secret) equal(other secret) bool { return subtle.ConstantTimeCompare(s[:], other[:]) == 1 }
 
+// tokens are replaced together, so that no request sees one old and one new.
+type tokens struct{ api, read secret }
+
+func (h *handler) setTokens(apiToken, readToken string) {
+	h.tokens.Store(&tokens{newSecret(apiToken), newSecret(readToken)})
+}
+
 // authorize returns the caller's access, if it is enough.
 func (h *handler) authorize(w http.ResponseWriter, r *http.Request, need access) (access, error) {
 	if need == openAccess {
 		return openAccess, nil
 	}
 	token := presentedToken(r, need)
-	given := newSecret(token)
-	writer, reader := given.equal(h.apiToken), given.equal(h.readToken)
+	given, valid := newSecret(token), h.tokens.Load()
+	writer, reader := given.equal(valid.api), given.equal(valid.read)
 	switch {
 	case token == "" || !writer && !reader:
 		return 0, challenge(w, need, token != "")

@@ -9,6 +9,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/setup/cursors"
 )
 
 const (
@@ -129,7 +130,7 @@ func (h *handler) postLookup(w http.ResponseWriter, r *request) error {
 }
 
 func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
-	cursor, err := r.number("after", 0, 0, math.MaxInt64)
+	after, err := r.number("after", 0, 0, math.MaxInt64)
 	if err != nil {
 		return err
 	}
@@ -147,7 +148,11 @@ func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
 	}
 	defer cancel()
 
-	decisions, err := h.member.Decisions(ctx, cursor, int(limit))
+	position, cursor, err := h.cursors.Resolve(after, r.cursorStyle())
+	if err != nil {
+		return err
+	}
+	decisions, err := h.member.Decisions(ctx, position, int(limit))
 	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}
@@ -170,4 +175,14 @@ func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
 		Decisions []decisionBody `json:"decisions"`
 		Cursor    uint64         `json:"cursor"`
 	}{page, cursor})
+}
+
+// cursorStyle recognises the client package, which demands counted cursors
+// unless it says otherwise in its User-Agent. Its first release sends nothing
+// that names it, but it always sends Go's User-Agent and these two parameters.
+func (r *request) cursorStyle() cursors.Style {
+	if strings.HasPrefix(r.UserAgent(), "Go-http-client/") && r.query.Has("wait") && r.query.Has("certificates") {
+		return cursors.Counted
+	}
+	return cursors.Opaque
 }

@@ -2,15 +2,19 @@
 package httpapi
 
 import (
+	"cmp"
+	"crypto/tls"
 	"log/slog"
 	"maps"
 	"net/http"
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/server/metrics"
+	"github.com/verdict-bft/verdict/internal/setup/cursors"
 )
 
 // Config says what to serve, and to whom.
@@ -19,7 +23,18 @@ type Config struct {
 	Log    api.Log
 	// APIToken can do everything, and ReadToken can read. An empty token admits nobody.
 	APIToken, ReadToken string
-	Logger              *slog.Logger // optional
+
+	// The fields below are optional.
+
+	// LoadTokens and LoadCertificate read the member's files again, for
+	// [Server.Reload]. A server with TLS also calls LoadCertificate every second.
+	LoadTokens      func() (apiToken, readToken string, err error)
+	LoadCertificate func() (*tls.Certificate, error)
+	// Cursors tells the feed's cursors from those given out before a rejoin.
+	Cursors *cursors.Guard
+	// DroppedLogLines counts the lines that Logger could not write.
+	DroppedLogLines func() uint64
+	Logger          *slog.Logger
 }
 
 func (c Config) logger() *slog.Logger {
@@ -30,14 +45,16 @@ func (c Config) logger() *slog.Logger {
 }
 
 type handler struct {
-	member              api.Member
-	log                 api.Log
-	apiToken, readToken secret
-	logger              *slog.Logger
-	metrics             http.Handler
-	mux                 *http.ServeMux
-	byName              resource
-	budgets             [accessKinds]budget
+	member      api.Member
+	log         api.Log
+	cursors     *cursors.Guard
+	tokens      atomic.Pointer[tokens]
+	certificate atomic.Pointer[tls.Certificate] // nil without TLS
+	logger      *slog.Logger
+	metrics     http.Handler
+	mux         *http.ServeMux
+	byName      resource
+	budgets     [accessKinds]budget
 }
 
 // resource is the routes of one path, by method.
@@ -48,14 +65,14 @@ func NewHandler(c Config) http.Handler { return newHandler(c) }
 
 func newHandler(c Config) *handler {
 	h := &handler{
-		member:    c.Member,
-		log:       c.Log,
-		apiToken:  newSecret(c.APIToken),
-		readToken: newSecret(c.ReadToken),
-		logger:    c.logger(),
-		metrics:   metrics.NewHandler(c.Member),
-		mux:       http.NewServeMux(),
+		member:  c.Member,
+		log:     c.Log,
+		cursors: cmp.Or(c.Cursors, new(cursors.Guard)),
+		logger:  c.logger(),
+		mux:     http.NewServeMux(),
 	}
+	h.setTokens(c.APIToken, c.ReadToken)
+	h.metrics = metrics.NewHandler(c.Member, metrics.Process{CertificateExpiry: h.certificateExpiry, DroppedLogLines: c.DroppedLogLines})
 	resources := map[string]resource{}
 	for _, rt := range h.routes() {
 		if resources[rt.path] == nil {

@@ -34,6 +34,24 @@ func TestOpenRoutes(t *testing.T) {
 	f.send(newRequest("", "GET", "/healthz", ""), 200, "alive")
 }
 
+func TestReadinessGivesEveryReason(t *testing.T) {
+	f := newFixture(t)
+	status := &f.member.State
+	status.NoQuorum, status.CatchingUp, status.Behind = true, true, api.Lag{Decisions: 100_000, Heights: 3}
+	status.StuckDisk = api.DiskStall{Store: "data/votes", Seconds: 31.4}
+	api.SetReadiness(status)
+	for _, text := range []string{
+		"quorum", "100,000 decisions and 3 log heights behind", "data/votes has not answered for 31s",
+		`"no_quorum":true,"catching_up":true,"behind":{"decisions":100000,"entries":0,"heights":3},"stuck_disk":{"store":"data/votes","seconds":31.4}`,
+	} {
+		f.send(newRequest("", "GET", "/readyz", ""), 503, text)
+		f.get("/v1/status", 200, text)
+	}
+	status.Stopped = "/private/path is full"
+	api.SetReadiness(status)
+	f.send(newRequest("", "GET", "/readyz", ""), 503, `not ready: it has stopped voting"`)
+}
+
 func TestStatusHasPeersAndEvidence(t *testing.T) {
 	f := newFixture(t)
 	f.member.State.Stopped = "disk full"

@@ -14,9 +14,54 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 )
 
+const specFile = "../../../docs/openapi.yaml"
+
+// loadSpec returns the file with its answers closed to fields that it does not
+// list, so that an undocumented field fails a test.
 var loadSpec = sync.OnceValues(func() (*openapi3.T, error) {
-	return openapi3.NewLoader().LoadFromFile("../../../docs/openapi.yaml")
+	doc, err := openapi3.NewLoader().LoadFromFile(specFile)
+	if err == nil {
+		eachAnswerObject(doc, func(_ string, object *openapi3.Schema) { object.WithoutAdditionalProperties() })
+	}
+	return doc, err
 })
+
+func eachAnswerObject(doc *openapi3.T, visit func(path string, object *openapi3.Schema)) {
+	var walk func(path string, ref *openapi3.SchemaRef)
+	walk = func(path string, ref *openapi3.SchemaRef) {
+		if ref == nil {
+			return
+		}
+		if ref.Value.Type.Is(openapi3.TypeObject) {
+			visit(path, ref.Value)
+		}
+		walk(path, ref.Value.Items)
+		for _, property := range ref.Value.Properties {
+			walk(path, property)
+		}
+	}
+	for path, item := range doc.Paths.Map() {
+		for _, operation := range item.Operations() {
+			for _, response := range operation.Responses.Map() {
+				for _, content := range response.Value.Content {
+					walk(path, content.Schema)
+				}
+			}
+		}
+	}
+}
+
+func TestGeneratedClientsAcceptNewFields(t *testing.T) {
+	doc, err := openapi3.NewLoader().LoadFromFile(specFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	eachAnswerObject(doc, func(path string, object *openapi3.Schema) {
+		if object.AdditionalProperties.Has != nil {
+			t.Errorf("an answer of %s sets additionalProperties", path)
+		}
+	})
+}
 
 func spec(t *testing.T) *openapi3.T {
 	t.Helper()

@@ -19,6 +19,7 @@ const closeTimeout = 2 * time.Second
 type Server struct {
 	http      *http.Server
 	url       string
+	reloader  *reloader
 	interrupt context.CancelFunc
 	done      chan struct{}
 	err       error
@@ -27,9 +28,11 @@ type Server struct {
 // Serve starts to serve on listener, and takes it over. With a certificate, it serves HTTPS.
 func Serve(listener net.Listener, certificate *tls.Certificate, c Config) *Server {
 	ctx, interrupt := context.WithCancel(context.Background())
+	h := newHandler(c)
 	s := &Server{
+		reloader: &reloader{handler: h, config: c},
 		http: &http.Server{
-			Handler:           NewHandler(c),
+			Handler:           h,
 			BaseContext:       func(net.Listener) context.Context { return ctx },
 			ErrorLog:          slog.NewLogLogger(c.logger().Handler(), slog.LevelDebug), // strangers can cause these
 			MaxHeaderBytes:    maxHeaderBytes,
@@ -45,9 +48,11 @@ func Serve(listener net.Listener, certificate *tls.Certificate, c Config) *Serve
 	listener = netutil.LimitListener(listener, maxConnections)
 	if certificate != nil {
 		s.url = "https://" + listener.Addr().String()
+		h.certificate.Store(certificate)
+		go s.reloader.watchCertificate(ctx)
 		listener = tls.NewListener(listener, &tls.Config{
-			Certificates: []tls.Certificate{*certificate},
-			MinVersion:   tls.VersionTLS12,
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return h.certificate.Load(), nil },
+			MinVersion:     tls.VersionTLS12,
 		})
 	}
 	go func() {
@@ -61,6 +66,13 @@ func Serve(listener net.Listener, certificate *tls.Certificate, c Config) *Serve
 
 // URL is where the server listens.
 func (s *Server) URL() string { return s.url }
+
+// Reload reads the tokens and the certificate again, and uses them for new
+// requests and connections. Where the files cannot be used, the server keeps
+// what it had, and the error says why.
+func (s *Server) Reload() error {
+	return errors.Join(s.reloader.reloadTokens(), s.reloader.reloadCertificate())
+}
 
 // Done is closed once the server has stopped accepting connections.
 func (s *Server) Done() <-chan struct{} { return s.done }

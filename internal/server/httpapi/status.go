@@ -3,11 +3,20 @@ package httpapi
 import (
 	"net/http"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/server/statuspage"
 )
 
 type healthBody struct {
 	Status string `json:"status"`
+}
+
+type unreadyBody struct {
+	Error      string        `json:"error"`
+	NoQuorum   bool          `json:"no_quorum,omitzero"`
+	CatchingUp bool          `json:"catching_up,omitzero"`
+	Behind     api.Lag       `json:"behind,omitzero"`
+	StuckDisk  api.DiskStall `json:"stuck_disk,omitzero"`
 }
 
 func (h *handler) getStatus(w http.ResponseWriter, _ *request) error {
@@ -19,10 +28,21 @@ func (h *handler) getHealth(w http.ResponseWriter, _ *request) error {
 }
 
 func (h *handler) getReadiness(w http.ResponseWriter, _ *request) error {
-	if !h.member.Ready() {
-		return errorf(http.StatusServiceUnavailable, "this member is not connected to a quorum")
+	status := h.member.Status()
+	if status.Ready {
+		return writeJSON(w, http.StatusOK, healthBody{"ready"})
 	}
-	return writeJSON(w, http.StatusOK, healthBody{"ready"})
+	if status.Stopped != "" { // the cause may name files and peers, which strangers must not see
+		status.NotReady = "it has stopped voting"
+	}
+	w.Header().Set("Retry-After", retryAfter)
+	return writeJSON(w, http.StatusServiceUnavailable, unreadyBody{
+		Error:      "this member is not ready: " + api.WhyNotReady(status),
+		NoQuorum:   status.NoQuorum,
+		CatchingUp: status.CatchingUp,
+		Behind:     status.Behind,
+		StuckDisk:  status.StuckDisk,
+	})
 }
 
 func (h *handler) getMetrics(w http.ResponseWriter, r *request) error {

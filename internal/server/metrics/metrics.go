@@ -4,6 +4,7 @@ package metrics
 import (
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -21,12 +22,19 @@ type Source interface {
 	Stats() api.Stats
 }
 
+// Process reads what only the program around the member knows. Either field may be nil.
+type Process struct {
+	// CertificateExpiry is when the API's certificate ends, or zero without TLS.
+	CertificateExpiry func() time.Time
+	DroppedLogLines   func() uint64
+}
+
 // NewHandler serves the metrics of a member and of its process. They hold no
 // question's name and no address.
-func NewHandler(source Source) http.Handler {
+func NewHandler(source Source, process Process) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(
-		collector{source},
+		collector{source, process},
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
@@ -34,7 +42,10 @@ func NewHandler(source Source) http.Handler {
 }
 
 // collector reads the member at each scrape, so the fast path pays nothing.
-type collector struct{ source Source }
+type collector struct {
+	source  Source
+	process Process
+}
 
 // Describe sends nothing, which tells the registry that the series may vary.
 func (collector) Describe(chan<- *prometheus.Desc) {}
@@ -43,8 +54,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	status, stats := c.source.Status(), c.source.Stats()
 	s := sink(out)
 
-	s.gauge("ready", "1 while this member is connected to a quorum.", one(status.Ready))
-	s.gauge("stopped", "1 once this member has stopped voting.", one(status.Stopped != ""))
+	s.readiness(status)
+	s.process(c.process)
 	s.gauge("members", "Members in the cluster.", float64(status.Members))
 	s.gauge("quorum", "Members that make a quorum.", float64(status.Quorum))
 	s.gauge("stored_decisions", "Questions decided here, ever.", float64(status.Decided))
@@ -77,6 +88,29 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	s.gauge("peers_connected", "Peers whose link is up.", float64(connected))
 	s.gauge("evidence", "Members that are proven to have signed both values.", float64(len(status.Evidence)))
+}
+
+func (s sink) readiness(status api.Status) {
+	s.gauge("ready", "1 while this member has a quorum, has caught up, and its disk answers.", one(status.Ready))
+	s.gauge("stopped", "1 once this member has stopped voting.", one(status.Stopped != ""))
+	s.gauge("no_quorum", "1 while this member is not connected to a quorum.", one(status.NoQuorum))
+	s.gauge("catching_up", "1 while this member is too far behind its peers to serve.", one(status.CatchingUp))
+	s.gauge("behind_decisions", "Decisions that peers have and this member lacks.", float64(status.Behind.Decisions))
+	s.gauge("behind_log_entries", "Log entries that peers have and this member lacks.", float64(status.Behind.Entries))
+	s.gauge("behind_log_heights", "Log heights that peers have and this member lacks.", float64(status.Behind.Heights))
+	s.gauge("disk_stuck_seconds", "How long an overdue write has waited for the disk, or 0.", status.StuckDisk.Seconds)
+}
+
+func (s sink) process(p Process) {
+	if p.DroppedLogLines != nil {
+		s.counter("dropped_log_lines_total", "Lines that standard error did not take in time.", p.DroppedLogLines())
+	}
+	if p.CertificateExpiry == nil {
+		return
+	}
+	if expiry := p.CertificateExpiry(); !expiry.IsZero() {
+		s.gauge("api_certificate_expiry_timestamp_seconds", "When the certificate that the API serves ends.", float64(expiry.Unix()))
+	}
 }
 
 type (

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/test/fakemember"
@@ -14,6 +15,8 @@ import (
 func scrape(t *testing.T) string {
 	member := fakemember.New()
 	member.State.Pending = 7
+	member.State.CatchingUp, member.State.Behind = true, api.Lag{Decisions: 100, Entries: 20, Heights: 3}
+	member.State.StuckDisk = api.DiskStall{Store: "private/votes", Seconds: 42}
 	member.State.Peers = []api.Peer{{Member: 1, Connected: true, BytesSent: 10}, {Member: 2, Address: "private.example:7400"}}
 	member.State.Evidence = []api.Evidence{{Member: 2, Name: "private question"}}
 	member.Counters = api.Stats{DecidedYes: 3, DecidedNo: 1, Rounds: api.NewHistogram(0, 1, 2), Syncs: api.NewHistogram(.1)}
@@ -21,7 +24,10 @@ func scrape(t *testing.T) string {
 		member.Counters.Rounds.Observe(round)
 	}
 	w := httptest.NewRecorder()
-	NewHandler(member).ServeHTTP(w, httptest.NewRequest("GET", "/metrics", nil))
+	NewHandler(member, Process{
+		CertificateExpiry: func() time.Time { return time.Unix(2e9, 0) },
+		DroppedLogLines:   func() uint64 { return 5 },
+	}).ServeHTTP(w, httptest.NewRequest("GET", "/metrics", nil))
 	if w.Code != 200 {
 		t.Fatalf("got %d %s", w.Code, w.Body)
 	}
@@ -34,6 +40,14 @@ func TestMetricsShowTheMembersCounts(t *testing.T) {
 		`verdict_decisions_total{value="yes"} 3`,
 		`verdict_decisions_total{value="no"} 1`,
 		`verdict_pending 7`,
+		`verdict_no_quorum 0`,
+		`verdict_catching_up 1`,
+		`verdict_behind_decisions 100`,
+		`verdict_behind_log_entries 20`,
+		`verdict_behind_log_heights 3`,
+		`verdict_disk_stuck_seconds 42`,
+		`verdict_dropped_log_lines_total 5`,
+		`verdict_api_certificate_expiry_timestamp_seconds 2e+09`,
 		`verdict_decision_round_bucket{le="1"} 2`,
 		`verdict_decision_round_bucket{le="2"} 3`,
 		`verdict_decision_round_bucket{le="+Inf"} 4`,
