@@ -19,6 +19,8 @@ type tuning struct {
 	// filterMemory is spent on the newest runs' filters. The others are read from
 	// their files, a block at a time.
 	filterMemory int64
+	// inline has the index's work done by the call that makes it due.
+	inline bool
 }
 
 var defaultTuning = tuning{tableEntries: 1 << 16, tableBytes: 32 << 20, filterMemory: 16 << 20}
@@ -94,9 +96,10 @@ func (a *Archive) startWork() {
 	}
 }
 
+// spawn starts work. The caller holds mu.
 func (a *Archive) spawn(running *bool, work func() error) {
 	*running = true
-	go func() {
+	finish := func() {
 		if err := work(); err != nil && !errors.Is(err, errStopped) {
 			_ = a.fail(a.diagnose(err)) // later calls return it
 		}
@@ -105,7 +108,14 @@ func (a *Archive) spawn(running *bool, work func() error) {
 		*running = false
 		a.startWork()
 		a.workDone.Broadcast()
-	}()
+	}
+	if !a.tuning.inline {
+		go finish()
+		return
+	}
+	a.mu.Unlock()
+	defer a.mu.Lock()
+	finish()
 }
 
 // dueForMerge returns the oldest runs of the lowest level that has enough. So

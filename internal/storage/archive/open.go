@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"crypto/rand"
 	"errors"
 	"io/fs"
 	"path/filepath"
@@ -37,8 +36,8 @@ func Create(fsys disk.FS, dir string) error {
 	if slices.Contains(names, dataFileName) || slices.Contains(names, indexDirName) {
 		return &fs.PathError{Op: "create an archive in", Path: dir, Err: fs.ErrExist}
 	}
-	h := head{id: disk.RandomID(), synced: dataHeaderSize}
-	rand.Read(h.salt[:])
+	h := head{id: disk.RandomID(fsys), synced: dataHeaderSize}
+	disk.FillRandom(fsys, h.salt[:])
 	if err := disk.WriteFile(fsys, filepath.Join(dir, headFileName), h.encode()); err != nil {
 		return err
 	}
@@ -57,7 +56,7 @@ func RenewID(fsys disk.FS, dir string) error {
 	if err = errors.Join(err, f.Close()); err != nil {
 		return err
 	}
-	h.id = disk.RandomID()
+	h.id = disk.RandomID(fsys)
 	return disk.WriteFile(fsys, name, h.encode())
 }
 
@@ -65,6 +64,17 @@ func RenewID(fsys disk.FS, dir string) error {
 // synced data is refused with disk.ErrDamaged. Open reads only the data that the
 // index does not cover: damage elsewhere is found when that part is read.
 func Open(fsys disk.FS, dir string) (*Archive, error) { return open(fsys, dir, defaultTuning) }
+
+// OpenInline is Open for an archive that starts no goroutine: an append does the
+// index's work itself. That makes a simulated run repeatable. If tableEntries is
+// above zero, the index goes to disk that often.
+func OpenInline(fsys disk.FS, dir string, tableEntries int) (*Archive, error) {
+	t := defaultTuning
+	if t.inline = true; tableEntries > 0 {
+		t.tableEntries = tableEntries
+	}
+	return open(fsys, dir, t)
+}
 
 func open(fsys disk.FS, dir string, t tuning) (*Archive, error) {
 	a := &Archive{fs: fsys, dataName: filepath.Join(dir, dataFileName), indexDir: filepath.Join(dir, indexDirName), tuning: t}

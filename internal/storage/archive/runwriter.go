@@ -43,7 +43,7 @@ func (s *section) unit() []byte { return s.buffer[len(s.buffer)-s.unitSize:] }
 // writeRun makes a durable run of at most keys items, which fill must add. It
 // gives up with errStopped once stop is set.
 func writeRun(fsys disk.FS, dir string, level, keys int64, stop *atomic.Bool, fill func(*runWriter) error) (*run, error) {
-	r := &run{runInfo: runInfo{id: disk.RandomID(), level: level, keys: keys}}
+	r := &run{runInfo: runInfo{id: disk.RandomID(fsys), level: level, keys: keys}}
 	r.name = filepath.Join(dir, r.fileName())
 	var err error
 	if r.file, err = fsys.Create(r.name); err != nil {

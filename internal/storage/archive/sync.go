@@ -38,6 +38,13 @@ func (a *Archive) Sync() error {
 	return nil
 }
 
+// Unsynced reports whether a crash could lose an append.
+func (a *Archive) Unsynced() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.synced.offset < a.appended.offset
+}
+
 // prepareSync writes all that is buffered, unless another call has synced as far
 // as wanted in the meantime.
 func (a *Archive) prepareSync(wanted int64) (written extent, due bool, err error) {

@@ -34,11 +34,21 @@ func Checksum(seed uint64, data []byte) uint32 {
 	return crc32.Update(uint32(seed)^uint32(seed>>32), castagnoli, data)
 }
 
+// FillRandom fills p with random bytes for a file on fsys. A simulated file system
+// draws them from its seed, so that a run can be replayed byte for byte.
+func FillRandom(fsys FS, p []byte) {
+	if seeded, ok := fsys.(interface{ FillRandom([]byte) }); ok {
+		seeded.FillRandom(p)
+	} else {
+		rand.Read(p)
+	}
+}
+
 // RandomID returns an identity for a file, or for one use of a file. It is odd,
 // so that zeroed space never matches it.
-func RandomID() uint64 {
+func RandomID(fsys FS) uint64 {
 	var id [8]byte
-	rand.Read(id[:])
+	FillRandom(fsys, id[:])
 	return binary.LittleEndian.Uint64(id[:]) | 1
 }
 

@@ -82,7 +82,7 @@ func (l *Log) advance(records [][]byte, size int64, older ...uint64) error {
 		return err
 	}
 	l.generation++
-	l.stamp = disk.RandomID()
+	l.stamp = disk.RandomID(l.fs)
 	spare := filepath.Join(l.dir, spareName)
 	if err := l.fillSpare(spare, records, size); err != nil {
 		return err

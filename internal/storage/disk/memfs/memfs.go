@@ -1,6 +1,7 @@
-// Package memfs is a seeded in-memory disk.FS for tests. It fails in the ways
-// that real disks do: it fills up, refuses an operation, forgets what a failed
-// sync covered, and on power loss keeps any part of what was not synced.
+// Package memfs is a seeded in-memory disk.FS for the simulator and for tests.
+// It fails in the ways that real disks do: it fills up, refuses an operation,
+// forgets what a failed sync covered, and on power loss keeps any part of what
+// was not synced.
 package memfs
 
 import (
@@ -68,6 +69,15 @@ func (m move) persist() {
 // New returns an empty file system. The seed picks what each fault destroys.
 func New(seed uint64) *FS {
 	return &FS{random: rand.New(rand.NewPCG(seed, 0)), root: newFolder(), capacity: Unlimited}
+}
+
+// FillRandom serves [disk.FillRandom].
+func (m *FS) FillRandom(p []byte) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for i := range p {
+		p[i] = byte(m.random.Uint32())
+	}
 }
 
 func (m *FS) move(n *node, from, to place) {
