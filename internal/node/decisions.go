@@ -2,11 +2,12 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
@@ -17,17 +18,9 @@ type waiter struct {
 	outcome questions.Outcome
 }
 
-func decision(name string, outcome questions.Outcome) api.Decision {
-	return api.Decision{Name: name, Value: outcome.Value, Round: outcome.Round}
-}
-
-// decided runs under the lock.
-func (n *Node) decided(key vote.Key, outcome questions.Outcome) {
-	n.unsynced.raise()
+// announce runs under the lock.
+func (n *Node) announce(key vote.Key, outcome questions.Outcome) {
 	if key.Namespace() != vote.UserNamespace {
-		if n.layer != nil {
-			n.layer.Decided(key, outcome.Value)
-		}
 		return
 	}
 	if w := n.waiters[key]; w != nil {
@@ -35,12 +28,9 @@ func (n *Node) decided(key vote.Key, outcome questions.Outcome) {
 		w.outcome = outcome
 		close(w.decided)
 	}
-	n.appended.occur()
-	if n.deadlines != nil {
-		n.deadlines.Cancel(key.Name())
-	}
+	n.decided.occur()
 	if n.options.OnDecide != nil {
-		n.options.OnDecide(decision(key.Name(), outcome))
+		n.options.OnDecide(member.Decision(key, outcome))
 	}
 }
 
@@ -57,21 +47,13 @@ func (n *Node) Get(name string) (api.Decision, error) {
 	if err != nil {
 		return api.Decision{}, err
 	}
-	outcome, err := n.outcome(key)
-	if err != nil {
-		return api.Decision{}, err
-	}
-	return decision(name, outcome), nil
-}
-
-func (n *Node) outcome(key vote.Key) (questions.Outcome, error) {
 	n.lock()
-	outcome, err := n.engine.Outcome(key)
+	outcome, err := n.member.Outcome(key)
 	n.unlock()
-	if errors.Is(err, api.ErrClosed) {
-		err = n.stopped()
+	if err != nil {
+		return api.Decision{}, n.explain(err)
 	}
-	return outcome, err
+	return member.Decision(key, outcome), nil
 }
 
 // Wait implements api.Member.
@@ -81,9 +63,9 @@ func (n *Node) Wait(ctx context.Context, name string) (api.Decision, error) {
 		return api.Decision{}, err
 	}
 	n.lock()
-	if outcome, err := n.engine.Outcome(key); err == nil {
+	if outcome, err := n.member.Outcome(key); err == nil {
 		n.unlock()
-		return decision(name, outcome), nil
+		return member.Decision(key, outcome), nil
 	}
 	w := n.waiters[key]
 	if w == nil {
@@ -101,7 +83,7 @@ func (n *Node) Wait(ctx context.Context, name string) (api.Decision, error) {
 		n.unlock()
 		return api.Decision{}, err
 	}
-	return decision(name, w.outcome), nil
+	return member.Decision(key, w.outcome), nil
 }
 
 // Certificate implements api.Member.
@@ -109,7 +91,7 @@ func (n *Node) Certificate(name string) ([]byte, error) {
 	if _, err := n.Get(name); err != nil {
 		return nil, err
 	}
-	return questions.Certificate(n.archive, vote.UserKey(name))
+	return n.member.Certificate(vote.UserKey(name))
 }
 
 // Decisions implements api.Member.
@@ -119,8 +101,8 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 	}
 	for {
 		n.lock()
-		appended, synced := n.archive.Len(questions.FeedStream)
-		next := n.appended.wait()
+		appended, synced := n.member.FeedLength()
+		next := n.decided.wait()
 		n.unlock()
 
 		var err error
@@ -134,11 +116,11 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 		default:
 			// A page that stopped short at the synced ones would look like the end.
 			if synced < min(appended, after+uint64(limit)) {
-				if err := n.syncArchive(); err != nil {
+				if err := n.syncFeed(ctx); err != nil {
 					return nil, err
 				}
 			}
-			return n.readFeed(after, limit)
+			return n.member.ReadFeed(after, limit)
 		}
 		if err != nil {
 			return nil, err
@@ -146,10 +128,10 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 	}
 }
 
-func (n *Node) readFeed(after uint64, limit int) ([]api.Decision, error) {
-	var page []api.Decision
-	err := n.archive.Scan(questions.FeedStream, after, limit, func(key string, tag uint64) {
-		page = append(page, decision(vote.Key(key).Name(), questions.OutcomeOf(tag)))
-	})
-	return page, err
+// syncFeed returns once the feed shows all decisions so far. What is there is shown
+// even to a caller that does not wait, so only the disk's patience bounds it.
+func (n *Node) syncFeed(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), diskPatience)
+	defer cancel()
+	return n.durably(ctx, func(time.Duration) (member.Ticket, error) { return n.member.SyncFeed(), nil })
 }

@@ -3,52 +3,113 @@ package node
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
 
-// links joins the engine and the transport, in both directions.
+// links joins the member and the transport, in both directions.
 type links struct{ *Node }
 
-func (l links) Send(to int, m *wire.Message) { l.transport.Send(to, transport.Votes, m.Encode()) }
+func encode(m member.Message) (transport.Channel, []byte) {
+	if m.Votes != nil {
+		return transport.Votes, m.Votes.Encode()
+	}
+	return transport.Log, m.Log
+}
 
-func (l links) Broadcast(m *wire.Message) {
-	payload := m.Encode()
-	members := len(l.home.Roster.Members)
+func decode(channel transport.Channel, payload []byte) (member.Message, error) {
+	switch channel {
+	case transport.Votes:
+		votes, err := wire.Decode(payload)
+		return member.Message{Votes: votes}, err
+	case transport.Log:
+		return member.Message{Log: payload}, nil
+	default:
+		return member.Message{}, fmt.Errorf("a frame came on channel %d, which a running member does not use", channel)
+	}
+}
+
+func (l links) lane(m member.Message) func(peer int, c transport.Channel, payload []byte) {
+	if m.Bulk {
+		return l.transport.SendBulk
+	}
+	return l.transport.Send
+}
+
+func (l links) Send(to int, m member.Message) {
+	channel, payload := encode(m)
+	l.lane(m)(to, channel, payload)
+}
+
+func (l links) Broadcast(m member.Message) {
+	channel, payload := encode(m)
+	send, members := l.lane(m), len(l.home.Roster.Members)
 	// Each member starts with its neighbour, so that none is always served last.
 	for i := 1; i < members; i++ {
-		l.transport.Send((l.home.Self+i)%members, transport.Votes, payload)
+		send((l.home.Self+i)%members, channel, payload)
 	}
 }
 
 func (l links) LinkUp(peer int) {
-	l.engine.LinkUp(l.lock(), peer)
+	upgraded := l.transport.Upgraded(peer)
+	l.member.LinkUp(l.lock(), peer, upgraded)
 	l.unlock()
-	l.layer.LinkUp(peer)
 }
 
 func (l links) LinkDown(peer int) {
 	l.lock()
-	l.engine.LinkDown(peer)
+	l.member.LinkDown(peer)
 	l.unlock()
-	l.layer.LinkDown(peer)
 }
 
 func (l links) Frame(ctx context.Context, peer int, channel transport.Channel, payload []byte) error {
-	switch channel {
-	case transport.Votes:
-		m, err := wire.Decode(payload)
-		if err != nil {
-			return err
+	message, err := decode(channel, payload)
+	if err != nil {
+		return err
+	}
+	arrival, err := l.member.Parse(peer, message)
+	if err != nil {
+		return err
+	}
+	now, err := l.lockWhenListening(ctx, peer)
+	if err != nil {
+		return err
+	}
+	job := l.member.Deliver(now, arrival)
+	l.unlock()
+	if job == nil {
+		return nil
+	}
+	job.Run()
+	defer l.unlock()
+	return l.member.Finish(l.lock(), job)
+}
+
+// lockWhenListening leaves a link unread for as long as the member says. Unless it
+// fails, it returns with the lock held.
+func (l links) lockWhenListening(ctx context.Context, peer int) (now time.Duration, err error) {
+	for {
+		now = l.lock()
+		at := l.member.ListenAt(peer)
+		if at <= now {
+			return now, nil
 		}
-		return l.inbox.put(ctx, delivery{from: peer, message: m, size: len(payload)})
-	case transport.Log:
-		if err := l.paceLog(ctx, peer, len(payload)); err != nil {
-			return err
+		var room <-chan struct{}
+		var paid <-chan time.Time
+		if at == member.Never {
+			room = l.taken.wait()
+		} else {
+			paid = time.After(at - now)
 		}
-		return l.layer.Frame(ctx, peer, payload)
-	default:
-		return fmt.Errorf("a frame came on channel %d, which a running member does not use", channel)
+		l.unlock()
+		select {
+		case <-room:
+		case <-paid:
+		case <-ctx.Done():
+			return 0, ctx.Err()
+		}
 	}
 }

@@ -1,106 +1,130 @@
 package node
 
 import (
+	"context"
+	"fmt"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/log"
-	"github.com/verdict-bft/verdict/internal/member/log/logstore"
-	"github.com/verdict-bft/verdict/internal/member/questions"
-	"github.com/verdict-bft/verdict/internal/node/driver"
-	"github.com/verdict-bft/verdict/internal/setup/home"
-	"github.com/verdict-bft/verdict/internal/storage/archive"
-	"github.com/verdict-bft/verdict/internal/transport"
 )
 
 // Log returns the member's ordered log.
-func (n *Node) Log() api.Log { return n.layer.(logLayer).Driver }
+func (n *Node) Log() api.Log { return orderedLog{n} }
 
-func (n *Node) openLayer() error {
-	records, err := archive.Open(n.options.FS, n.dataPath(home.LogFolder))
+// orderedLog hashes and reads entries on its callers' goroutines, outside the lock.
+type orderedLog struct{ *Node }
+
+// Append implements [api.Log].
+func (l orderedLog) Append(ctx context.Context, entries []api.NewEntry) ([]uint64, error) {
+	s, err := log.Prepare(entries)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	n.closers = append(n.closers, records.Close)
-	d, err := driver.New(log.Config{
-		Self:          n.home.Self,
-		Rules:         n.rules,
-		Signer:        n.home.Key,
-		Store:         logstore.New(records),
-		Delay:         n.home.Settings.NetworkDelay,
-		SequenceFloor: n.home.SequenceFloor(),
-	}, logHost{n, records})
+	return l.submit(ctx, s)
+}
+
+// AppendCall implements [api.Log].
+func (l orderedLog) AppendCall(ctx context.Context, key string, entries [][]byte) ([]uint64, error) {
+	s, err := log.PrepareCall(key, entries)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	n.lock()
-	n.layer = logLayer{d}
-	n.unlock()
-	n.workers.Go(func() {
-		if n.awaitConfirmation() {
-			d.Run()
-		}
-	})
-	return nil
+	return l.submit(ctx, s)
 }
 
-// awaitConfirmation holds the log back until the peers have had their chance to
-// show that this disk is an old copy, which may have forgotten echoes.
-func (n *Node) awaitConfirmation() bool {
-	const slowestPoll = 20 * time.Millisecond
-	for pause := time.Millisecond; ; pause = min(2*pause, slowestPoll) {
-		n.lock()
-		confirmed := n.engine.Confirmed()
-		n.unlock()
-		if confirmed {
-			return true
-		}
-		select {
-		case <-n.running.Done():
-			return false
-		case <-time.After(pause):
-		}
+func (l orderedLog) submit(ctx context.Context, s *log.Submission) ([]uint64, error) {
+	if l.running.Err() != nil {
+		return nil, l.stopped()
 	}
+	if err := ctx.Err(); err != nil {
+		return nil, err // nothing has changed
+	}
+	ordered := make(chan struct{})
+	err := l.member.Append(l.lock(), s, func() { close(ordered) })
+	l.unlock()
+	if err == nil {
+		err = l.await(ctx, ordered)
+	}
+	if err != nil {
+		return nil, l.explain(err)
+	}
+	return s.Indexes, nil
 }
 
-// logLayer is the log, as the node sees it.
-type logLayer struct{ *driver.Driver }
-
-func (l logLayer) Decided(key vote.Key, value bool) {
-	if slot, ok := log.SlotOf(key); ok {
-		l.Driver.Decided(slot, value)
-	}
+// GoOnWithout implements [api.Log].
+func (l orderedLog) GoOnWithout(ctx context.Context, gone int) error {
+	return l.durably(ctx, func(now time.Duration) (member.Ticket, error) { return l.member.GoOnWithout(now, gone) })
 }
 
-// logHost is the node, as the log sees it.
-type logHost struct {
-	node    *Node
-	records *archive.Archive
+// latest returns the end of the log, and an event for when that changes.
+func (l orderedLog) latest() (log.Head, <-chan struct{}) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.member.LogHead(), l.logged.wait()
 }
 
-func (h logHost) Sync() error                 { return h.records.Sync() }
-func (h logHost) Send(to int, payload []byte) { h.node.transport.Send(to, transport.Log, payload) }
-func (h logHost) Fail(err error)              { h.node.fail(err) }
-func (h logHost) Done() <-chan struct{}       { return h.node.running.Done() }
-func (h logHost) Stopped() error              { return h.node.stopped() }
+// Read implements [api.Log]. What is there is returned even if ctx has ended.
+func (l orderedLog) Read(ctx context.Context, from uint64, limit int) ([]api.Entry, error) {
+	switch {
+	case from < 1:
+		return nil, fmt.Errorf("%w: the log's indexes start at 1", api.ErrInvalid)
+	case limit < 1 || limit > api.MaxLogPage:
+		return nil, fmt.Errorf("%w: the limit must be from 1 to %d", api.ErrInvalid, api.MaxLogPage)
+	case l.running.Err() != nil:
+		return nil, l.stopped()
+	}
+	head, changed := l.latest()
+	for ; head.Size < from; head, changed = l.latest() {
+		if err := l.await(ctx, changed); err != nil {
+			return nil, err
+		}
+	}
+	page, err := l.member.ReadLog(head, from, limit)
+	if err != nil {
+		l.lock()
+		l.member.FailLog(err)
+		l.unlock()
+		return nil, l.stopped()
+	}
+	return page, nil
+}
 
-func (h logHost) Agree(proposals []log.Proposal, wants []log.Slot) {
-	if len(proposals) > 0 {
-		keyed := make([]questions.Proposal, len(proposals))
-		for i, p := range proposals {
-			keyed[i] = questions.Proposal{Key: p.Slot.Key(), Value: p.Accept, Fallback: true}
-		}
-		if _, err := h.node.propose(keyed); err != nil {
-			return // the member has stopped: nothing else refuses such proposals
-		}
+// Prove implements [api.Log].
+func (l orderedLog) Prove(ctx context.Context, index uint64) (api.ProvenEntry, error) {
+	if head, _ := l.latest(); index > head.Size {
+		return api.ProvenEntry{}, &beyondEndError{index, head.Size}
 	}
-	for _, slot := range wants {
-		// In this order, a decision is either found or announced.
-		key := slot.Key()
-		h.node.want(key)
-		if outcome, err := h.node.outcome(key); err == nil {
-			h.node.layer.Decided(key, outcome.Value)
+	page, err := l.Read(ctx, index, 1)
+	for err == nil {
+		l.lock()
+		proof, failure := l.member.Prove(index)
+		changed := l.logged.wait()
+		l.unlock()
+		switch {
+		case failure != nil:
+			return api.ProvenEntry{}, l.stopped()
+		case proof != nil:
+			return api.ProvenEntry{Index: index, Data: page[0].Data, Proof: proof}, nil
 		}
+		err = l.await(ctx, changed)
 	}
+	return api.ProvenEntry{}, err
+}
+
+// beyondEndError is api.ErrUnknown in the log's words.
+type beyondEndError struct{ index, size uint64 }
+
+func (e *beyondEndError) Unwrap() error { return api.ErrUnknown }
+
+func (e *beyondEndError) Error() string {
+	return fmt.Sprintf("this member has no entry %d: its log ends at %d", e.index, e.size)
+}
+
+// Status implements [api.Log].
+func (l orderedLog) Status() api.LogStatus {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.member.LogStatus()
 }

@@ -1,5 +1,5 @@
-// Package node runs one member: it gives the engine a real clock, disk and
-// network. A vote goes one way: socket, verify, engine, sign, log, sync, socket.
+// Package node runs a member on real sockets, disks, clocks and goroutines. Package
+// member makes every decision of the protocol, and this one makes none.
 package node
 
 import (
@@ -17,12 +17,9 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/member/deadline"
-	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/setup/home"
-	"github.com/verdict-bft/verdict/internal/storage/archive"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
-	"github.com/verdict-bft/verdict/internal/storage/wal"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
 
@@ -34,49 +31,41 @@ type Options struct {
 	// LinkDelay holds back what is sent to a peer, to stand in for distance.
 	LinkDelay func(peer int) time.Duration
 	// OnDecide hears of each decision on a user's question. It runs under the
-	// engine's lock, so it must be quick and must not call the node.
+	// member's lock, so it must be quick and must not call the node.
 	OnDecide func(api.Decision)
 }
 
 // Node is a running member.
 type Node struct {
-	home    *home.Home
-	options Options
-	logger  *slog.Logger
-	rules   *vote.Rules
-	started time.Time
-
-	votes     *wal.Log
-	archive   *archive.Archive
-	deadlines *deadline.Schedule
+	home      *home.Home
+	options   Options
+	logger    *slog.Logger
+	started   time.Time
 	transport *transport.Transport
-	inbox     *inbox
-	layer     layer
 
-	intakePoller, flushPoller *poller
+	// mu guards the member and the fields below it. The member's jobs, which check
+	// signatures and wait for the disk, run outside it.
+	mu      sync.Mutex
+	member  *member.Member
+	workers [member.Workers]worker
+	alarm   *time.Timer
+	alarmAt time.Duration
+	waiters map[vote.Key]*waiter
+	taken   event // the intake has made room for peers' messages
+	synced  event // more tickets are durable
+	decided event // a decision has been added to the feed
+	logged  event // the log shows more entries, or proves more
 
-	// mu guards the engine and the fields below it. Checking signatures and waiting
-	// for the disk happen outside it.
-	mu       sync.Mutex
-	engine   *questions.Engine
-	alarm    *time.Timer
-	alarmAt  time.Duration
-	waiters  map[vote.Key]*waiter
-	flushed  event // a flush has been synced
-	appended event // a decision has been added to the feed
-	syncs    api.Histogram
+	senders atomic.Int32 // a copy of the member's count, which needs no lock
 
-	dirty    signal // the vote log has something to write
-	unsynced signal // so has the archive
-
-	running  context.Context // ends when the member stops
-	stop     context.CancelFunc
-	fatal    atomic.Pointer[error]
-	reported sync.Once
-	done     chan struct{}
-	workers  sync.WaitGroup
-	closers  []func() error
-	closed   func() error
+	running    context.Context // ends when the member stops
+	stop       context.CancelFunc
+	fatal      atomic.Pointer[error]
+	reported   sync.Once
+	done       chan struct{}
+	goroutines sync.WaitGroup
+	closers    []func() error
+	closed     func() error
 }
 
 var _ api.Member = (*Node)(nil)
@@ -86,133 +75,114 @@ func Open(h *home.Home, options Options) (*Node, error) {
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
-	if options.FS == nil {
-		options.FS = disk.OS
-	}
 	n := &Node{
-		home:     h,
-		options:  options,
-		logger:   options.Logger,
-		started:  time.Now(),
-		inbox:    newInbox(len(h.Roster.Members)),
-		alarm:    time.NewTimer(questions.Never),
-		alarmAt:  questions.Never,
-		waiters:  map[vote.Key]*waiter{},
-		syncs:    api.NewHistogram(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .5, 2.5),
-		dirty:    newSignal(),
-		unsynced: newSignal(),
-		done:     make(chan struct{}),
+		home:    h,
+		options: options,
+		logger:  options.Logger,
+		started: time.Now(),
+		alarm:   time.NewTimer(member.Never),
+		alarmAt: member.Never,
+		waiters: map[vote.Key]*waiter{},
+		done:    make(chan struct{}),
 	}
 	n.running, n.stop = context.WithCancel(context.Background())
 	n.closed = sync.OnceValue(n.close)
 
-	for _, step := range []func() error{n.openStorage, n.openTransport, n.recoverEngine, n.openDeadlines, n.openLayer} {
+	for _, step := range []func() error{n.claimFolder, n.openTransport, n.prepareWorkers, n.openMember} {
 		if err := step(); err != nil {
 			n.stop()
-			n.workers.Wait()
 			return nil, errors.Join(err, n.closeParts())
 		}
 	}
-	n.workers.Go(n.runIntake)
-	n.workers.Go(n.runFlusher)
-	n.workers.Go(n.runArchiver)
-	n.workers.Go(n.supervise)
+	n.startWorkers()
+	n.goroutines.Go(n.supervise)
 	n.transport.Start()
 	return n, nil
 }
 
-func (n *Node) dataPath(name string) string { return filepath.Join(n.home.DataDir(), name) }
-
-func (n *Node) openStorage() error {
+func (n *Node) claimFolder() error {
 	release, err := n.home.Claim()
-	if err != nil {
-		return err
+	if err == nil {
+		n.closers = append(n.closers, release)
 	}
-	n.closers = append(n.closers, release)
-	if n.archive, err = archive.Open(n.options.FS, n.dataPath("decisions")); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.archive.Close)
-	return nil
+	return err
 }
 
 func (n *Node) openTransport() (err error) {
-	for _, p := range []**poller{&n.intakePoller, &n.flushPoller} {
-		if *p, err = newPoller(); err != nil {
-			return err
-		}
-		n.closers = append(n.closers, (*p).close)
-	}
 	n.transport, err = transport.New(transport.Config{
-		Roster:   n.home.Roster,
-		Self:     n.home.Self,
-		Key:      n.home.Key,
-		Listen:   n.home.Settings.PeerListen,
-		Listener: n.options.Listener,
-		Handler:  links{n},
-		Logger:   n.logger,
-		Delay:    n.options.LinkDelay,
+		Roster:          n.home.Roster,
+		Self:            n.home.Self,
+		Key:             n.home.Key,
+		Listen:          n.home.Settings.PeerListen,
+		Listener:        n.options.Listener,
+		CoordinatorFrom: n.home.Settings.CoordinatorFromRound,
+		Handler:         links{n},
+		Logger:          n.logger,
+		Delay:           n.options.LinkDelay,
 	})
 	return err
 }
 
-func (n *Node) recoverEngine() (err error) {
-	if n.rules, err = n.home.Roster.Rules(); err != nil {
+func (n *Node) openMember() error {
+	rules, err := n.home.Roster.Rules()
+	if err != nil {
 		return err
 	}
 	var run [8]byte
 	rand.Read(run[:])
-	settings := n.home.Settings
-	config := questions.Config{
-		Self:            n.home.Self,
-		Rules:           n.rules,
-		Signer:          n.home.Key,
-		Network:         links{n},
-		Archive:         n.archive,
-		OnDecide:        n.decided,
-		OnFault:         n.caught,
-		Delay:           settings.NetworkDelay,
-		CoordinatorFrom: settings.CoordinatorFromRound,
-		AttachProofs:    settings.AttachProofs,
-		MaxPending:      settings.MaxPending,
-		Run:             binary.BigEndian.Uint64(run[:]),
-		SequenceFloor:   n.home.SequenceFloor(),
+	settings, data := n.home.Settings, n.home.DataDir()
+	config := member.Config{
+		Self:   n.home.Self,
+		Rules:  rules,
+		Signer: n.home.Key,
+		Settings: member.Settings{
+			Delay:           settings.NetworkDelay,
+			CoordinatorFrom: settings.CoordinatorFromRound,
+			AttachProofs:    settings.AttachProofs,
+			MaxPending:      settings.MaxPending,
+			NewLogRules:     n.home.Roster.NewLogRules,
+		},
+		Run:           binary.BigEndian.Uint64(run[:]),
+		SequenceFloor: n.home.SequenceFloor(),
+		FS:            n.options.FS,
+		Folders: member.Folders{
+			Votes:     filepath.Join(data, home.VotesFolder),
+			Decisions: filepath.Join(data, home.DecisionsFolder),
+			Deadlines: filepath.Join(data, home.DeadlinesFolder),
+			Log:       filepath.Join(data, home.LogFolder),
+		},
+		Network:   links{n},
+		WallClock: time.Now,
+		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},
+	}
+	if config.FS == nil {
+		config.FS = disk.OS
 	}
 	if n.home.Shares != nil {
 		config.Shares = n.home.Shares
 	}
-	if n.engine, err = questions.New(config); err != nil {
-		return err
-	}
-	if n.votes, err = wal.Open(n.options.FS, n.dataPath("votes"), n.engine.Replay); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.votes.Close)
-	n.engine.Start(n.lock())
-	n.unlock()
-	return n.Err()
+	n.member, err = member.Open(time.Since(n.started), config)
+	return advise(err)
 }
 
-// lock takes the engine's lock, and returns the engine's time.
+// lock takes the member's lock, and returns the member's time.
 func (n *Node) lock() time.Duration {
 	n.mu.Lock()
 	return time.Since(n.started)
 }
 
-// unlock first passes on whatever the engine now needs.
+// unlock first passes on whatever the member now needs.
 func (n *Node) unlock() {
-	if err := n.engine.Err(); err != nil {
+	if err := n.member.Err(); err != nil {
 		n.halt(err)
 	}
-	if at := n.engine.NextWake(); at < n.alarmAt {
+	if at := n.member.NextWake(); at < n.alarmAt {
 		n.alarmAt = at
 		n.alarm.Reset(at - time.Since(n.started))
 	}
-	dirty := n.engine.Dirty()
+	n.senders.Store(int32(n.member.Senders()))
+	n.wakeWorkers()
 	n.mu.Unlock()
-	if dirty {
-		n.dirty.raise()
-	}
 }
 
 func (n *Node) halt(err error) {
@@ -222,16 +192,8 @@ func (n *Node) halt(err error) {
 	n.stop()
 }
 
-func (n *Node) caught(member int, fault string) {
-	n.logger.Warn("a member is faulty", "member", member, "name", n.home.Roster.Members[member].Name, "fault", fault)
-}
-
-// fail stops the member for good. A failed write or sync is never tried again,
-// as what the disk then holds is unknown.
-func (n *Node) fail(err error) {
-	n.lock()
-	n.engine.Fail(err)
-	n.unlock()
+func (n *Node) caught(peer int, fault string) {
+	n.logger.Warn("a member is faulty", "member", peer, "name", n.home.Roster.Members[peer].Name, "fault", fault)
 }
 
 // supervise acts on a fatal error, and only then lets it be known.
@@ -247,7 +209,7 @@ func (n *Node) supervise() {
 func (n *Node) reportFailure() {
 	err := n.Err()
 	n.logger.Error("the member has stopped voting", "cause", err)
-	if errors.Is(err, questions.ErrStale) {
+	if errors.Is(err, member.ErrStale) {
 		if err := n.home.MarkStale(err.Error()); err != nil {
 			n.logger.Error("the data folder could not be marked as stale: do not start from it again", "cause", err)
 		}
@@ -259,14 +221,18 @@ func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Err returns the fatal error that stopped the member, if one did.
 func (n *Node) Err() error {
-	switch err := n.fatal.Load(); {
-	case err == nil:
-		return nil
-	case errors.Is(*err, questions.ErrStale):
-		return fmt.Errorf("%w; restore its latest data, or run `verdict rejoin`", *err)
-	default:
-		return *err
+	if err := n.fatal.Load(); err != nil {
+		return advise(*err)
 	}
+	return nil
+}
+
+// advise adds the remedy to an error that has one.
+func advise(err error) error {
+	if errors.Is(err, member.ErrStale) {
+		return fmt.Errorf("%w; restore its latest data, or run `verdict rejoin`", err)
+	}
+	return err
 }
 
 // stopped is the error for a call that comes too late.
@@ -283,22 +249,19 @@ func (n *Node) Close() error { return n.closed() }
 func (n *Node) close() error {
 	failedEarlier := n.Err() != nil
 	n.stop()
-	n.workers.Wait()
-	// A short log makes the next start quick.
-	if err := n.flush(true); err != nil {
-		n.fail(err)
-	}
-	n.fail(api.ErrClosed)
-	if err := n.Err(); err != nil {
+	n.goroutines.Wait()
+	err := n.member.Close(n.lock())
+	n.unlock()
+	if failure := n.Err(); failure != nil {
 		n.reported.Do(n.reportFailure)
 		if !failedEarlier {
-			return errors.Join(err, n.closeParts())
+			err = errors.Join(failure, err)
 		}
 	}
-	return n.closeParts()
+	return errors.Join(err, n.closeParts())
 }
 
-// closeParts closes what Open opened. Links go first, as they feed the rest.
+// closeParts closes what Open opened for the member.
 func (n *Node) closeParts() error {
 	var errs []error
 	if n.transport != nil {

@@ -1,79 +1,51 @@
 package node
 
 import (
-	"encoding/hex"
+	"context"
 	"slices"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
+// diskPatience is how long a write may take before the disk counts as stuck.
+const diskPatience = 10 * time.Second
+
 // Ready implements api.Member.
-func (n *Node) Ready() bool {
-	n.lock()
-	defer n.unlock()
-	return n.engine.Ready()
-}
+func (n *Node) Ready() bool { return n.Status().Ready }
 
 // Status implements api.Member.
 func (n *Node) Status() api.Status {
+	n.lock()
+	status := n.member.Status()
+	n.unlock()
+
 	roster, links := n.home.Roster, n.transport.Peers()
-	status := api.Status{
-		Cluster:     roster.Name,
-		Fingerprint: roster.Fingerprint(),
-		Scheme:      string(roster.Scheme),
-		Member:      n.home.Self,
-		Name:        roster.Members[n.home.Self].Name,
-		Members:     len(roster.Members),
-		Quorum:      n.rules.Quorum(),
-		Deadlines:   n.deadlines.Len(),
-		Log:         n.Log().Status(),
-		Peers:       []api.Peer{},
-		Evidence:    []api.Evidence{},
+	status.Cluster, status.Fingerprint, status.Scheme = roster.Name, roster.Fingerprint(), string(roster.Scheme)
+	status.Name = roster.Members[n.home.Self].Name
+	for i := range status.Peers {
+		p := &status.Peers[i]
+		entry, link := roster.Members[p.Member], links[p.Member]
+		p.Name, p.Address = entry.Name, entry.Address
+		p.Connected, p.Since, p.Problem = link.Connected, link.Since, link.Problem
+		p.BytesSent, p.BytesReceived = link.BytesSent, link.BytesReceived
 	}
 	if err := n.Err(); err != nil {
 		status.Stopped = err.Error()
 	}
-
-	n.lock()
-	defer n.unlock()
-	status.Ready, status.Pending = n.engine.Ready(), n.engine.Pending()
-	status.Decided, _ = n.archive.Len(questions.FeedStream)
-	for member, entry := range roster.Members {
-		if link := links[member]; member != n.home.Self {
-			status.Peers = append(status.Peers, api.Peer{
-				Member:        member,
-				Name:          entry.Name,
-				Address:       entry.Address,
-				Connected:     link.Connected,
-				Since:         link.Since,
-				Problem:       link.Problem,
-				BadShare:      n.engine.BadShare(member),
-				BytesSent:     link.BytesSent,
-				BytesReceived: link.BytesReceived,
-			})
-		}
-	}
-	for _, e := range n.engine.Evidence() {
-		name := e.Key.Name()
-		if e.Key.Namespace() != vote.UserNamespace {
-			name = hex.EncodeToString([]byte(name))
-		}
-		status.Evidence = append(status.Evidence, api.Evidence{Member: e.Member, Name: name, Round: e.Round, Proof: slices.Clone(e.Proof)})
-	}
+	api.SetReadiness(&status)
 	return status
 }
 
 // Questions implements api.Member.
 func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decision) {
-	pending = n.engine.Questions(n.lock(), limit)
+	pending = n.member.Questions(n.lock(), limit)
 	n.unlock()
-	if n.running.Err() != nil || n.syncArchive() != nil {
+	if n.running.Err() != nil || n.syncFeed(context.Background()) != nil {
 		return pending, nil
 	}
-	_, synced := n.archive.Len(questions.FeedStream)
-	recent, err := n.readFeed(synced-min(synced, uint64(limit)), limit)
+	_, shown := n.member.FeedLength()
+	recent, err := n.member.ReadFeed(shown-min(shown, uint64(limit)), limit)
 	if err != nil {
 		n.logger.Error("the latest decisions could not be read", "cause", err)
 	}
@@ -85,7 +57,5 @@ func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decisi
 func (n *Node) Stats() api.Stats {
 	n.lock()
 	defer n.unlock()
-	stats := n.engine.Stats()
-	stats.Syncs = n.syncs.Clone()
-	return stats
+	return n.member.Stats()
 }

@@ -1,17 +1,21 @@
 // Package deadline keeps, across restarts, the times at which a member proposes
 // no for a name unless it has proposed by then.
+//
+// A Schedule is deterministic, and is not safe for concurrent use. Its caller
+// follows this pattern:
+//
+//	disk: when Dirty, Flush, run the write that it returns, Synced
+//	time: Fire at NextWake, and Fired once those proposals are durable
 package deadline
 
 import (
 	"container/heap"
-	"context"
-	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/limit"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/storage/wal"
 )
@@ -19,87 +23,48 @@ import (
 // MaxDeadlines is how many names can have a deadline at once.
 const MaxDeadlines = 250_000
 
-// Fire proposes no for those of at most api.MaxProposals names that have no
-// proposal yet, and returns once that is durable. It may get a name again, after
-// an error or a restart. It may call Cancel, and must return when ctx ends.
-type Fire func(ctx context.Context, names []string) error
-
-// Schedule is a set of deadlines. It is safe for concurrent use.
+// Schedule is a set of deadlines.
 type Schedule struct {
-	log     *wal.Log
-	fire    Fire
-	now     func() time.Time
-	limit   int
-	stop    context.CancelFunc
-	close   func() error // shutDown, once
-	workers sync.WaitGroup
-
-	wakeFirer, wakeWriter signal
-
-	mu        sync.Mutex
+	limit     int
 	byName    map[string]*entry
 	queue     queue // all but those that are being fired
 	liveBytes int64 // what byName takes as records
-	unwritten *batch
-	err       error // why nothing more can be set
+
+	writer
+	firer
 }
 
-// signal wakes one goroutine. Signals sent while it is busy count as one.
-type signal chan struct{}
-
-func (s signal) send() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// Open reads the log that wal.Create made in dir. Overdue deadlines fire at once,
-// perhaps before Open returns.
-func Open(fsys disk.FS, dir string, fire Fire) (*Schedule, error) {
-	return open(fsys, dir, fire, time.Now, MaxDeadlines)
-}
-
-func open(fsys disk.FS, dir string, fire Fire, now func() time.Time, limit int) (*Schedule, error) {
-	s := &Schedule{
-		fire: fire, now: now, limit: limit,
-		wakeFirer: make(signal, 1), wakeWriter: make(signal, 1),
-		byName: map[string]*entry{}, unwritten: newBatch(),
-	}
-	var err error
+// Open reads the log that wal.Create made in dir. The schedule holds up to limit
+// deadlines.
+func Open(fsys disk.FS, dir string, limit int) (s *Schedule, err error) {
+	s = &Schedule{limit: limit, byName: map[string]*entry{}, firer: firer{retryWait: firstRetry}}
 	if s.log, err = wal.Open(fsys, dir, s.replay); err != nil {
 		return nil, err
 	}
-	s.close = sync.OnceValue(s.shutDown)
-	var ctx context.Context
-	ctx, s.stop = context.WithCancel(context.Background())
-	s.workers.Go(func() { s.runFirer(ctx) })
-	s.workers.Go(func() { s.runWriter(ctx) })
 	return s, nil
 }
 
-// Set takes all the deadlines or none, and returns once they are durable. Of two
-// times for a name, the earlier holds. If ctx ends first, or the disk fails, they
-// may still take effect.
-func (s *Schedule) Set(ctx context.Context, deadlines []api.Deadline) error {
+// Set takes all the deadlines or none. They are durable once Durable has reached
+// the number that it returns. Of two times for a name, the earlier holds.
+func (s *Schedule) Set(deadlines []api.Deadline) (flush uint64, err error) {
 	if err := check(deadlines); err != nil {
-		return err
+		return 0, err
 	}
-	if err := ctx.Err(); err != nil {
-		return err
+	if !s.hasRoomFor(deadlines) {
+		return 0, fmt.Errorf("%w: it holds %d deadlines, and the limit is %d", api.ErrFull, len(s.byName), s.limit)
 	}
-	b, err := s.admit(deadlines)
-	if err != nil {
-		return err
+	if s.unwrittenBytes > maxUnwritten {
+		return 0, fmt.Errorf("%w: deadlines arrive faster than its disk takes them", api.ErrFull)
 	}
-	// Even a repeat waits for the writer: the first may not be durable yet.
-	s.wakeWriter.send()
-	select {
-	case <-b.done:
-		return b.err
-	case <-ctx.Done():
-		return ctx.Err()
+	for _, d := range deadlines {
+		// Without its monotonic reading, a time is compared by the wall clock.
+		if at := d.At.Round(0); s.set(d.Name, at) {
+			s.record(encodeSet(d.Name, at))
+		}
 	}
+	// Even a repeat waits for a flush: the first may not be durable yet.
+	s.awaited, s.lookAt = true, 0
+	return s.flushes + 1, nil
 }
 
 func check(deadlines []api.Deadline) error {
@@ -115,31 +80,6 @@ func check(deadlines []api.Deadline) error {
 		}
 	}
 	return nil
-}
-
-// admit applies the deadlines, and returns the batch that will record them.
-func (s *Schedule) admit(deadlines []api.Deadline) (*batch, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.err != nil {
-		return nil, s.err
-	}
-	if !s.hasRoomFor(deadlines) {
-		return nil, fmt.Errorf("%w: it holds %d deadlines, and the limit is %d", api.ErrFull, len(s.byName), s.limit)
-	}
-	if s.unwritten.size > maxUnwritten {
-		return nil, fmt.Errorf("%w: deadlines arrive faster than its disk takes them", api.ErrFull)
-	}
-	for _, d := range deadlines {
-		// Without its monotonic reading, a time is compared by the wall clock.
-		if at := d.At.Round(0); s.set(d.Name, at) {
-			s.unwritten.add(encodeSet(d.Name, at))
-			if s.byName[d.Name].index == 0 {
-				s.wakeFirer.send()
-			}
-		}
-	}
-	return s.unwritten, nil
 }
 
 func (s *Schedule) hasRoomFor(deadlines []api.Deadline) bool {
@@ -189,42 +129,21 @@ func (s *Schedule) remove(name string) bool {
 	return true
 }
 
-// Cancel forgets a name's deadline, if it has one. It never waits for the disk,
-// so the deadline may come back after a crash.
+// Cancel forgets a name's deadline, if it has one. That is written later, so the
+// deadline may come back after a crash.
 func (s *Schedule) Cancel(name string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.cancel(name)
-}
-
-func (s *Schedule) cancel(name string) {
-	if !s.remove(name) || s.err != nil {
-		return
-	}
-	s.unwritten.add(encodeCancel(name))
-	if s.unwritten.size >= lazyWriteSize {
-		s.wakeWriter.send()
+	if s.remove(name) {
+		s.record(encodeCancel(name))
 	}
 }
 
 // Len returns how many names have a deadline.
-func (s *Schedule) Len() int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return len(s.byName)
+func (s *Schedule) Len() int { return len(s.byName) }
+
+// Footprint returns what the schedule holds in memory.
+func (s *Schedule) Footprint() []limit.Use {
+	return []limit.Use{{What: "deadlines", Used: len(s.byName), Limit: s.limit}}
 }
 
-// Close stops firing, writes what is unwritten and closes the log. It waits for a
-// running Fire, so the caller must hold no lock that Fire needs.
-func (s *Schedule) Close() error {
-	return s.close()
-}
-
-func (s *Schedule) shutDown() error {
-	s.stop()
-	s.workers.Wait()
-	s.mu.Lock()
-	s.err = api.ErrClosed
-	s.mu.Unlock()
-	return errors.Join(s.write(), s.log.Close())
-}
+// Close closes the log. It writes nothing.
+func (s *Schedule) Close() error { return s.log.Close() }

@@ -1,15 +1,11 @@
 package deadline
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
@@ -20,29 +16,26 @@ import (
 
 const dir = "deadlines"
 
-// member stands in for the node around a schedule, in a synctest bubble.
+// member stands in for the member around a schedule, with a clock of its own.
 type member struct {
 	*Schedule
-	t          *testing.T
-	disk       *memfs.FS
-	limit      int
-	start      time.Time
-	jump       atomic.Int64 // of the wall clock
-	clockReads atomic.Int64
+	t     *testing.T
+	disk  *memfs.FS
+	limit int
+	start time.Time
+	now   time.Duration
+	jump  time.Duration // of the wall clock
+	wakes int
 
-	mu     sync.Mutex
-	fired  []string // as "name@time since start"
-	during Fire     // runs first in each firing, and can fail it
+	fired  []string                  // as "name@time since start"
+	refuse func(names []string) bool // may refuse a firing
 }
 
 func withMember(t *testing.T, limit int, test func(*testing.T, *member)) {
-	synctest.Test(t, func(t *testing.T) {
-		m := &member{t: t, disk: memfs.New(1), limit: limit, start: time.Now()}
-		m.must(wal.Create(m.disk, dir))
-		m.must(m.open())
-		defer func() { m.Close() }()
-		test(t, m)
-	})
+	m := &member{t: t, disk: memfs.New(1), limit: limit, start: time.Unix(1e9, 0)}
+	m.must(wal.Create(m.disk, dir))
+	m.must(m.open())
+	test(t, m)
 }
 
 func (m *member) must(err error) {
@@ -52,46 +45,40 @@ func (m *member) must(err error) {
 	}
 }
 
-func (m *member) open() error {
-	s, err := open(m.disk, dir, m.record, func() time.Time {
-		m.clockReads.Add(1)
-		return time.Now().Add(time.Duration(m.jump.Load()))
-	}, m.limit)
-	if err == nil {
-		m.Schedule = s
-	}
+func (m *member) open() (err error) {
+	m.Schedule, err = Open(m.disk, dir, m.limit)
 	return err
 }
 
-func (m *member) record(ctx context.Context, names []string) error {
-	m.mu.Lock()
-	during := m.during
-	m.mu.Unlock()
-	if during != nil {
-		if err := during(ctx, names); err != nil {
-			return err
-		}
+func (m *member) propose(names []string) bool {
+	if m.refuse != nil && m.refuse(names) {
+		return false
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	for _, name := range names {
-		m.fired = append(m.fired, fmt.Sprintf("%s@%v", name, time.Since(m.start)))
+		m.fired = append(m.fired, fmt.Sprintf("%s@%v", name, m.now))
 	}
-	return nil
-}
-
-func (m *member) onFire(during Fire) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.during = during
+	return true
 }
 
 func (m *member) powerLoss(downtime time.Duration) {
-	m.disk.Crash()
-	m.Close()
 	m.disk.PowerLoss()
-	time.Sleep(downtime)
+	m.now += downtime
 	m.must(m.open())
+}
+
+// store sets deadlines, and returns once they are durable.
+func (m *member) store(deadlines ...api.Deadline) error {
+	flush, err := m.Set(deadlines)
+	if err != nil {
+		return err
+	}
+	if !m.Dirty() || m.Durable() >= flush {
+		m.t.Fatal("the deadlines count as durable before they are written")
+	}
+	if err = m.Flush()(); err == nil {
+		m.Synced()
+	}
+	return err
 }
 
 // due sets a deadline for each name, at a time since the start.
@@ -100,16 +87,24 @@ func (m *member) due(at time.Duration, names ...string) error {
 	for _, name := range names {
 		deadlines = append(deadlines, api.Deadline{Name: name, At: m.start.Add(at)})
 	}
-	return m.Set(context.Background(), deadlines)
+	return m.store(deadlines...)
+}
+
+func (m *member) pass(span time.Duration) {
+	end := m.now + span
+	for m.NextWake() <= end {
+		m.now = max(m.now, m.NextWake())
+		if m.wakes++; m.Fire(m.now, m.start.Add(m.now+m.jump), m.propose) {
+			m.Fired()
+		}
+	}
+	m.now = end
 }
 
 // expect lets time pass, and checks what has fired since the last check.
 func (m *member) expect(wait time.Duration, want ...string) {
 	m.t.Helper()
-	time.Sleep(wait)
-	synctest.Wait()
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	m.pass(wait)
 	if slices.Sort(m.fired); !slices.Equal(m.fired, want) {
 		m.t.Fatalf("fired %q, want %q", m.fired, want)
 	}
@@ -135,9 +130,9 @@ func TestEachNameFiresOnceAtItsEarliestTime(t *testing.T) {
 		m.must(m.due(3*time.Minute, "again"))
 		m.expect(5*time.Minute, "again@3m0s", "not later@1m0s", "past@0s", "sooner@250ms")
 
-		reads := m.clockReads.Load()
+		wakes := m.wakes
 		m.expect(time.Hour)
-		if m.Len() != 0 || m.clockReads.Load() != reads {
+		if m.Len() != 0 || m.wakes != wakes {
 			t.Errorf("%d deadlines are left, or an empty schedule ticks", m.Len())
 		}
 	})
@@ -151,14 +146,11 @@ func TestDeadlinesSurviveARestart(t *testing.T) {
 		m.Cancel("moved")
 		m.Cancel("cancelled")
 		m.must(m.due(time.Hour+1, "moved"))
-		m.must(m.Set(t.Context(), []api.Deadline{{Name: "far", At: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}}))
+		m.must(m.store(api.Deadline{Name: "far", At: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}))
 		m.powerLoss(2 * time.Minute)
 		m.expect(time.Hour, "moved@1h0m0.000000001s", "overdue@2m2s")
 
-		m.must(errors.Join(m.Close(), m.Close()))
-		if err := m.due(0, "late"); !errors.Is(err, api.ErrClosed) {
-			t.Errorf("Set after Close gave %v", err)
-		}
+		m.must(errors.Join(m.Flush()(), m.Close()))
 		m.must(m.open())
 		if m.expect(time.Minute); m.Len() != 1 {
 			t.Errorf("%d deadlines are left, want the far one", m.Len())
@@ -171,58 +163,61 @@ func TestFollowsTheWallClock(t *testing.T) {
 		m.must(m.due(time.Hour, "forward"))
 		m.must(m.due(time.Hour+time.Minute, "back"))
 		m.expect(500 * time.Millisecond)
-		m.jump.Store(int64(time.Hour))
+		m.jump = time.Hour
 		m.expect(time.Second, "forward@1s")
-		m.jump.Store(int64(59 * time.Minute))
+		m.jump = 59 * time.Minute
 		m.expect(5*time.Minute, "back@2m0s")
 	})
 }
 
 func TestAFailedFiringIsRetriedWithBackOff(t *testing.T) {
 	withMember(t, 10, func(t *testing.T, m *member) {
-		var tries atomic.Int64
-		m.onFire(func(context.Context, []string) error {
-			tries.Add(1)
+		tries := 0
+		m.refuse = func(names []string) bool {
 			m.Cancel("decided")
-			return api.ErrFull
-		})
-		m.must(m.due(0, "kept", "decided"))
-		if m.expect(10 * time.Second); tries.Load() != 7 || m.Len() != 1 {
-			t.Errorf("%d tries left %d deadlines", tries.Load(), m.Len())
+			if len(names) == 1 {
+				tries++
+			}
+			return true
 		}
-		m.onFire(nil)
+		m.must(m.due(0, "kept", "decided"))
+		if m.expect(10 * time.Second); tries != 7 || m.Len() != 1 {
+			t.Errorf("%d tries left %d deadlines", tries, m.Len())
+		}
+		m.refuse = nil
 		m.expect(time.Minute, "kept@11.3s")
 	})
 }
 
-func TestAStuckFiringHoldsUpNeitherSetNorClose(t *testing.T) {
+func TestAFiringThatNeverBecameDurableIsRepeated(t *testing.T) {
 	withMember(t, 10, func(t *testing.T, m *member) {
-		m.onFire(func(ctx context.Context, _ []string) error {
-			<-ctx.Done()
-			return ctx.Err()
-		})
 		m.must(m.due(0, "a"))
-		synctest.Wait()
+		if !m.Fire(0, m.start, func([]string) bool { return true }) {
+			t.Fatal("nothing fires")
+		}
 		m.must(m.due(-time.Second, "a", "b"))
-		m.must(m.Close())
-		m.onFire(nil)
-		m.must(m.open())
+		m.powerLoss(0)
 		m.expect(0, "a@0s", "b@0s")
+	})
+}
+
+func TestMoreMayBeDueThanThereIsRoomFor(t *testing.T) {
+	withMember(t, 10, func(t *testing.T, m *member) {
+		m.refuse = func(names []string) bool { return len(names) > 2 }
+		m.must(m.due(0, "a", "b", "c", "d", "e"))
+		m.expect(0, "a@0s", "b@0s", "c@0s", "d@0s", "e@0s")
 	})
 }
 
 func TestRefusalsChangeNothing(t *testing.T) {
 	withMember(t, 3, func(t *testing.T, m *member) {
 		m.must(m.due(time.Minute, "a", "b"))
-		ended, cancel := context.WithCancel(t.Context())
-		cancel()
 		for i, c := range []struct{ got, want error }{
 			{m.due(0, "a", "c", "d"), api.ErrFull},
 			{m.due(0, "a", ""), api.ErrInvalid},
 			{m.due(0, "a", "\xff"), api.ErrInvalid},
 			{m.due(0, numbered("n", api.MaxProposals+1)...), api.ErrTooLarge},
-			{m.Set(t.Context(), []api.Deadline{{Name: "c"}}), api.ErrInvalid},
-			{m.Set(ended, []api.Deadline{{Name: "c", At: m.start}}), context.Canceled},
+			{m.store(api.Deadline{Name: "c"}), api.ErrInvalid},
 			{m.due(time.Minute, "a", "b", "c", "c"), nil}, // repeats take no room
 		} {
 			if !errors.Is(c.got, c.want) {
@@ -235,26 +230,20 @@ func TestRefusalsChangeNothing(t *testing.T) {
 
 func TestManyFireInBatchesAndTheLogStaysSmall(t *testing.T) {
 	withMember(t, MaxDeadlines, func(t *testing.T, m *member) {
-		var largest atomic.Int64
-		m.onFire(func(_ context.Context, names []string) error {
-			largest.Store(max(largest.Load(), int64(len(names))))
-			return nil
-		})
-		m.must(m.due(time.Hour, "kept"))
-		var group sync.WaitGroup
-		for i := range 12 {
-			group.Go(func() {
-				if err := m.due(time.Second, numbered(fmt.Sprint(i, strings.Repeat("x", 100)), 1000)...); err != nil {
-					t.Error(err)
-				}
-			})
+		largest := 0
+		m.refuse = func(names []string) bool {
+			largest = max(largest, len(names))
+			return false
 		}
-		group.Wait()
-		time.Sleep(2 * time.Second)
+		m.must(m.due(time.Hour, "kept"))
+		for i := range 12 {
+			m.must(m.due(time.Second, numbered(fmt.Sprint(i, strings.Repeat("x", 100)), 1000)...))
+		}
+		m.pass(2 * time.Second)
 		m.must(m.due(time.Hour, "kept"))
 		m.powerLoss(0)
-		if largest.Load() != api.MaxProposals || len(m.fired) != 12_000 || m.Len() != 1 || m.log.Size() > rewriteSlack+2*lazyWriteSize {
-			t.Errorf("fired %d, at most %d at once; %d are left in %d bytes", len(m.fired), largest.Load(), m.Len(), m.log.Size())
+		if largest != api.MaxProposals || len(m.fired) != 12_000 || m.Len() != 1 || m.log.Size() > rewriteSlack+2*lazyWriteSize {
+			t.Errorf("fired %d, at most %d at once; %d are left in %d bytes", len(m.fired), largest, m.Len(), m.log.Size())
 		}
 	})
 }
@@ -288,7 +277,7 @@ func TestSetIsWholeAndDurableWhereverTheDiskFails(t *testing.T) {
 }
 
 func TestAMissingLogIsRefused(t *testing.T) {
-	if _, err := Open(memfs.New(1), dir, nil); !errors.Is(err, disk.ErrDamaged) {
+	if _, err := Open(memfs.New(1), dir, 1); !errors.Is(err, disk.ErrDamaged) {
 		t.Error(err)
 	}
 }

@@ -2,11 +2,15 @@ package deadline
 
 import (
 	"container/heap"
-	"context"
+	"math"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 )
+
+// Never is later than any time. The member's own times are durations since any
+// fixed moment, and a deadline's is a time on the wall clock.
+const Never = time.Duration(math.MaxInt64)
 
 const (
 	// Timers do not notice when the wall clock is set, or the machine sleeps. So
@@ -17,63 +21,62 @@ const (
 	lastRetry  = 5 * time.Second
 )
 
-func (s *Schedule) runFirer(ctx context.Context) {
-	retry := firstRetry
-	for ctx.Err() == nil {
-		due, alarm := s.takeDue()
-		wake := s.wakeFirer
-		if len(due) > 0 {
-			if s.fireAll(ctx, due) {
-				retry = firstRetry
-				continue
-			}
-			alarm, wake = time.After(retry), nil
-			retry = min(2*retry, lastRetry)
-		}
-		select {
-		case <-alarm:
-		case <-wake:
-		case <-ctx.Done():
-		}
-	}
+// firer follows the deadlines that have passed, until their proposals are durable.
+type firer struct {
+	firing []*entry
+
+	lookAt    time.Duration // when to read the wall clock
+	retryAt   time.Duration // after a refusal
+	retryWait time.Duration
 }
 
-// takeDue takes the entries that are due out of the queue. If none is, alarm says
-// when to look again, and is nil for an empty queue.
-func (s *Schedule) takeDue() (due []*entry, alarm <-chan time.Time) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.queue) == 0 {
-		return nil, nil
+// NextWake returns when to call Fire.
+func (s *Schedule) NextWake() time.Duration {
+	if len(s.queue) == 0 || len(s.firing) > 0 {
+		return Never
 	}
-	now := s.now()
-	for len(s.queue) > 0 && len(due) < api.MaxProposals && !s.queue[0].at.After(now) {
-		due = append(due, heap.Pop(&s.queue).(*entry))
-	}
-	if len(due) > 0 {
-		return due, nil
-	}
-	return nil, time.After(min(s.queue[0].at.Sub(now), clockCheck))
+	return max(s.lookAt, s.retryAt)
 }
 
-// fireAll fires the entries and forgets them, or else puts them back.
-func (s *Schedule) fireAll(ctx context.Context, due []*entry) (fired bool) {
-	names := make([]string, len(due))
-	for i, e := range due {
-		names[i] = e.name
+// Fire offers propose the names whose deadlines have passed, and reports whether
+// it has taken some. If so, the caller calls Fired once that is durable. A name may
+// be offered again after a refusal or a restart. propose may call Cancel.
+func (s *Schedule) Fire(now time.Duration, wall time.Time, propose func(names []string) (taken bool)) bool {
+	if now < s.NextWake() {
+		return false
 	}
-	fired = s.fire(ctx, names) == nil
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, e := range due {
-		switch {
-		case s.byName[e.name] != e: // cancelled in the meantime
-		case fired:
-			s.cancel(e.name)
-		default:
+	var due []*entry
+	var names []string
+	for len(s.queue) > 0 && len(due) < api.MaxProposals && !s.queue[0].at.After(wall) {
+		e := heap.Pop(&s.queue).(*entry)
+		due, names = append(due, e), append(names, e.name)
+	}
+	if len(due) == 0 {
+		s.lookAt = now + min(s.queue[0].at.Sub(wall), clockCheck)
+		return false
+	}
+	// More may be due than there is ever room for. The rest go next.
+	taken := len(due)
+	for taken > 0 && !propose(names[:taken]) {
+		taken /= 2
+	}
+	for _, e := range due[taken:] {
+		if s.byName[e.name] == e {
 			heap.Push(&s.queue, e)
 		}
 	}
-	return fired
+	if s.firing = due[:taken]; taken == 0 {
+		s.retryAt, s.retryWait = now+s.retryWait, min(2*s.retryWait, lastRetry)
+	}
+	return taken > 0
+}
+
+// Fired forgets the deadlines that the last Fire had proposals made for.
+func (s *Schedule) Fired() {
+	for _, e := range s.firing {
+		if s.byName[e.name] == e { // or it was cancelled in the meantime
+			s.Cancel(e.name)
+		}
+	}
+	s.firer = firer{retryWait: firstRetry}
 }

@@ -1,6 +1,11 @@
 package deadline
 
-import "context"
+import (
+	"maps"
+	"slices"
+
+	"github.com/verdict-bft/verdict/internal/storage/wal"
+)
 
 const (
 	// Cancellations wait for the next Set, or until they add up to lazyWriteSize.
@@ -11,53 +16,41 @@ const (
 	rewriteSlack = 1 << 20
 )
 
-// batch is the records of one commit, which concurrent calls of Set share.
-type batch struct {
-	records [][]byte
-	size    int
-	done    chan struct{}
-	err     error // set before done is closed
+// writer holds the records of the next commit, which calls of Set share.
+type writer struct {
+	log            *wal.Log
+	unwritten      [][]byte
+	unwrittenBytes int
+	awaited        bool // a call of Set waits for the next flush
+
+	flushes, durable uint64
 }
 
-func newBatch() *batch { return &batch{done: make(chan struct{})} }
-
-func (b *batch) add(record []byte) {
-	b.records = append(b.records, record)
-	b.size += len(record)
+func (w *writer) record(record []byte) {
+	w.unwritten = append(w.unwritten, record)
+	w.unwrittenBytes += len(record)
 }
 
-func (s *Schedule) runWriter(ctx context.Context) {
-	for {
-		select {
-		case <-s.wakeWriter:
-			_ = s.write() // it sticks, and Set and Close return it
-		case <-ctx.Done():
-			return
-		}
-	}
-}
+// Dirty reports whether it is time to call Flush.
+func (w *writer) Dirty() bool { return w.awaited || w.unwrittenBytes >= lazyWriteSize }
 
-// write makes the unwritten batch durable. Calls never overlap.
-func (s *Schedule) write() error {
-	s.mu.Lock()
-	b := s.unwritten
-	s.unwritten = newBatch()
-	store := s.log.Commit
+// Flush returns a write that makes all changes so far durable. The write may run
+// beside other calls. The caller then calls Synced, before the next Flush.
+func (s *Schedule) Flush() (write func() error) {
+	store, records := s.log.Commit, s.unwritten
+	s.unwritten, s.unwrittenBytes, s.awaited = nil, 0, false
+	s.flushes++
 	if s.log.Size() > 2*s.liveBytes+rewriteSlack {
-		store, b.records = s.log.Rewrite, make([][]byte, 0, len(s.byName))
-		for _, e := range s.byName {
-			b.records = append(b.records, encodeSet(e.name, e.at))
+		store, records = s.log.Rewrite, make([][]byte, 0, len(s.byName))
+		for _, name := range slices.Sorted(maps.Keys(s.byName)) {
+			records = append(records, encodeSet(name, s.byName[name].at))
 		}
 	}
-	s.mu.Unlock()
-
-	if b.err = store(b.records); b.err != nil {
-		s.mu.Lock()
-		if s.err == nil {
-			s.err = b.err
-		}
-		s.mu.Unlock()
-	}
-	close(b.done)
-	return b.err
+	return func() error { return store(records) }
 }
+
+// Synced reports that the write of the last Flush has succeeded.
+func (w *writer) Synced() { w.durable = w.flushes }
+
+// Durable returns the number of the latest flush that has been synced.
+func (w *writer) Durable() uint64 { return w.durable }

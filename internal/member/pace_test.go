@@ -1,4 +1,4 @@
-package node
+package member
 
 import (
 	"testing"
@@ -13,14 +13,16 @@ func TestLogFramesArePaced(t *testing.T) {
 		var pace logPace
 		var now, work time.Duration
 		for now < span {
-			now += pace.charge(now, size, members)
+			pace.charge(now, size, members)
+			now = max(now, pace.pausedUntil)
 			work += costOfLogFrame + time.Duration(size)*costOfLogByte
 		}
 		if share := span / (2 * members); work < share || work > share+logCredit/members {
 			t.Errorf("frames of %d bytes get %v of work in %v", size, work, span)
 		}
-		if pause := pace.charge(now+logCredit, size, members); pause != 0 {
-			t.Errorf("after a rest, a frame of %d bytes waits %v", size, pause)
+		now += logCredit
+		if pace.charge(now, size, members); pace.pausedUntil > now {
+			t.Errorf("after a rest, a frame of %d bytes waits %v", size, pace.pausedUntil-now)
 		}
 	}
 }

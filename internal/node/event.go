@@ -1,24 +1,5 @@
 package node
 
-// signal wakes one worker. Raising it again before that costs nothing.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-func (s signal) lower() {
-	select {
-	case <-s:
-	default:
-	}
-}
-
 // event wakes all who wait for its next occurrence. Its owner's lock guards it.
 type event struct{ next chan struct{} }
 

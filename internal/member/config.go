@@ -1,0 +1,115 @@
+package member
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+	"github.com/verdict-bft/verdict/internal/storage/wal"
+)
+
+// Config is what a member gets from its host.
+type Config struct {
+	Self   int
+	Rules  *vote.Rules
+	Signer sign.Signer
+	Shares vote.ShareSigner // only with threshold signatures
+
+	Settings
+	Limits Limits
+
+	// Run must differ each time the member starts.
+	Run uint64
+	// SequenceFloor is above the number of anything that a lost disk recorded.
+	SequenceFloor uint64
+	// NeverRestored says that the disk cannot be an old copy, so that votes need
+	// not wait for the peers' greetings. Only a simulation can know that.
+	NeverRestored bool
+
+	FS      disk.FS
+	Folders Folders
+	// OpenArchive is archive.Open by default.
+	OpenArchive func(fsys disk.FS, dir string) (*archive.Archive, error)
+	Network     Network
+	// WallClock tells the time for deadlines.
+	WallClock func() time.Time
+	// Verify is Rules.Verify by default. Simulated members share their checks.
+	Verify func(batches ...*vote.Batch) bool
+
+	Events
+}
+
+// Settings are what an operator chooses.
+type Settings struct {
+	// Delay is the expected network delay. Every wait is a multiple of it.
+	Delay           time.Duration
+	CoordinatorFrom uint32
+	AttachProofs    bool
+	// MaxPending is how many undecided proposals of users stay in memory.
+	MaxPending int
+	// NewLogRules says that the log has followed its new rules from the first height.
+	NewLogRules bool
+}
+
+// Limits are fixed in production, where they are left at zero. The simulator scales
+// them down, so that a short run reaches them.
+type Limits struct {
+	// VoteLogGrowth is how many bytes the vote log grows by before the decided
+	// instances are cleared out of it. It bounds the time that a restart takes.
+	VoteLogGrowth int64
+	Deadlines     int
+	// LogPipeline and LogWindow are those of log.Config.
+	LogPipeline, LogWindow uint64
+}
+
+const defaultVoteLogGrowth = 8 << 20
+
+// Events tell the host what has happened. Each may be nil, and none may call the
+// member.
+type Events struct {
+	// OnDecide hears of each decision once, the log's instances included. After a
+	// crash, it hears again of those that had not been synced.
+	OnDecide func(key vote.Key, outcome questions.Outcome)
+	// OnFault hears of a member that is first caught misbehaving.
+	OnFault func(member int, fault string)
+	// OnDurable hears that more Tickets may be durable.
+	OnDurable func()
+	// OnLog hears that the log shows more entries, or can prove more of them.
+	OnLog func()
+}
+
+func (c *Config) fillDefaults() {
+	c.Limits.VoteLogGrowth = cmp.Or(c.Limits.VoteLogGrowth, defaultVoteLogGrowth)
+	c.Limits.Deadlines = cmp.Or(c.Limits.Deadlines, deadline.MaxDeadlines)
+	if c.OpenArchive == nil {
+		c.OpenArchive = archive.Open
+	}
+	if c.Verify == nil {
+		c.Verify = c.Rules.Verify
+	}
+	if c.OnDecide == nil {
+		c.OnDecide = func(vote.Key, questions.Outcome) {}
+	}
+	for _, event := range []*func(){&c.OnDurable, &c.OnLog} {
+		if *event == nil {
+			*event = func() {}
+		}
+	}
+}
+
+// Folders are the paths of a member's stores.
+type Folders struct{ Votes, Decisions, Deadlines, Log string }
+
+// Create makes empty stores.
+func (f Folders) Create(fsys disk.FS) error {
+	return errors.Join(
+		wal.Create(fsys, f.Votes), archive.Create(fsys, f.Decisions),
+		wal.Create(fsys, f.Deadlines), archive.Create(fsys, f.Log),
+	)
+}

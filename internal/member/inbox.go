@@ -1,0 +1,114 @@
+package member
+
+import (
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/limit"
+)
+
+// A peer's link is not read while it has this much waiting.
+const (
+	maxWaitingMessages = 64
+	maxWaitingBytes    = 256 << 10
+)
+
+// inbox holds peers' votes until the Intake takes them, fairly among the peers.
+type inbox struct {
+	queues  []peerQueue
+	senders []int // the peers with something waiting
+
+	// Reused between jobs.
+	taken  []Arrival
+	signed []*vote.Batch
+}
+
+type peerQueue struct {
+	waiting []Arrival
+	bytes   int
+	logPace logPace
+}
+
+func newInbox(members int) inbox { return inbox{queues: make([]peerQueue, members)} }
+
+func (in *inbox) full(peer int) bool {
+	q := &in.queues[peer]
+	return len(q.waiting) >= maxWaitingMessages || q.bytes >= maxWaitingBytes
+}
+
+func (in *inbox) put(a Arrival) {
+	q := &in.queues[a.from]
+	if len(q.waiting) == 0 {
+		in.senders = append(in.senders, a.from)
+	}
+	q.waiting, q.bytes = append(q.waiting, a), q.bytes+a.size
+}
+
+// take returns the oldest message of each peer that has one. The rest wait, as
+// these may decide the instances that they are about.
+func (in *inbox) take() []Arrival {
+	in.taken = in.taken[:0]
+	senders := in.senders[:0]
+	for _, peer := range in.senders {
+		q := &in.queues[peer]
+		in.taken = append(in.taken, q.waiting[0])
+		q.bytes -= q.waiting[0].size
+		rest := copy(q.waiting, q.waiting[1:])
+		q.waiting[rest], q.waiting = Arrival{}, q.waiting[:rest]
+		if rest > 0 {
+			senders = append(senders, peer)
+		}
+	}
+	in.senders = senders
+	return in.taken
+}
+
+func (in *inbox) footprint() []limit.Use {
+	most := 0
+	for i := range in.queues {
+		most = max(most, len(in.queues[i].waiting))
+	}
+	return []limit.Use{{What: "messages waiting from one peer", Used: most, Limit: maxWaitingMessages}}
+}
+
+// Senders counts the peers whose messages wait for the Intake.
+func (m *Member) Senders() int { return len(m.inbox.senders) }
+
+// beginIntake checks, in one go, the signatures that still matter.
+func (m *Member) beginIntake() *Job {
+	arrivals, signed := m.inbox.take(), m.inbox.signed[:0]
+	for i := range arrivals {
+		a := &arrivals[i]
+		a.votes = m.engine.Sift(m.now, a.from, a.votes)
+		signed = a.votes.AppendSigned(signed)
+	}
+	if m.inbox.signed = signed; len(signed) == 0 {
+		m.receiveTaken()
+		return nil
+	}
+	verify := m.config.Verify
+	return &Job{finish: m.receiveTaken, run: func() error {
+		if !verify(signed...) {
+			removeForged(arrivals, verify)
+		}
+		return nil
+	}}
+}
+
+func removeForged(arrivals []Arrival, verify func(...*vote.Batch) bool) {
+	for i, a := range arrivals {
+		if !verify(a.votes.AppendSigned(nil)...) {
+			arrivals[i].votes = nil
+		}
+	}
+}
+
+func (m *Member) receiveTaken() {
+	for _, a := range m.inbox.taken {
+		if a.votes == nil {
+			m.engine.Reject(m.now, a.from)
+		} else {
+			m.engine.Receive(m.now, a.from, a.votes)
+		}
+	}
+	clear(m.inbox.taken)
+	clear(m.inbox.signed)
+}

@@ -1,0 +1,210 @@
+package member
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/log/logstore"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+)
+
+// orderedLog joins the log's machine to its store and to the engine.
+type orderedLog struct {
+	machine *log.Machine
+	archive *archive.Archive
+	store   log.Store
+
+	wakeAt time.Duration // when the machine next wants a flush
+	woken  bool          // that time has come
+
+	flushes, released uint64
+	awaited           bool // a ticket names the next flush
+
+	// What is durable, and so may be shown.
+	head   log.Head
+	proven uint64
+}
+
+func (m *Member) openLog() (err error) {
+	c, l := &m.config, &m.log
+	if l.archive, err = c.OpenArchive(c.FS, c.Folders.Log); err != nil {
+		return err
+	}
+	m.closers = append(m.closers, l.archive.Close)
+	l.store = logstore.New(l.archive)
+	l.machine, err = log.New(log.Config{
+		Self:          c.Self,
+		Rules:         c.Rules,
+		Signer:        c.Signer,
+		Store:         l.store,
+		Delay:         c.Delay,
+		SequenceFloor: c.SequenceFloor,
+		Pipeline:      c.Limits.LogPipeline,
+		Window:        c.Limits.LogWindow,
+		NewRules:      c.NewLogRules,
+		Journal:       m.votes.replayed,
+	})
+	if err != nil {
+		return err
+	}
+	l.wakeAt, l.head, m.votes.replayed = Never, l.machine.Head(), nil
+	return nil
+}
+
+func (l *orderedLog) decided(key vote.Key, accepted bool) {
+	if slot, ok := log.SlotOf(key); ok {
+		l.machine.Decided(slot, accepted)
+	}
+}
+
+func (l *orderedLog) tick(now time.Duration) {
+	if l.wakeAt <= now {
+		l.wakeAt, l.woken = Never, true
+	}
+}
+
+// logHasWork holds the log back until the peers have had their chance to show that
+// this disk is an old copy, which may have forgotten echoes.
+func (m *Member) logHasWork() bool {
+	return (m.log.woken || m.log.awaited || m.log.machine.Dirty()) && m.engine.Confirmed()
+}
+
+const logFailure = "the ordered log"
+
+// beginLogWrite takes the log's next steps. Nothing of them shows before the sync.
+func (m *Member) beginLogWrite() *Job {
+	l := &m.log
+	out, err := l.machine.Flush(m.now)
+	l.wakeAt, l.woken = l.machine.NextWake(), false
+	l.flushes++
+	awaited := l.awaited
+	l.awaited = false
+	switch {
+	case err != nil:
+		m.FailLog(err)
+	case awaited:
+		return diskJob(logFailure, l.archive.Sync, func() {
+			m.releaseLog(out)
+			l.released = l.flushes
+			m.config.OnDurable()
+		})
+	case out.Sync:
+		return diskJob(logFailure, l.archive.Sync, func() { m.releaseLog(out) })
+	default:
+		m.releaseLog(out)
+	}
+	return nil
+}
+
+// FailLog is Fail for an error from the log's store.
+func (m *Member) FailLog(err error) { m.Fail(fmt.Errorf("%s: %w", logFailure, err)) }
+
+func (m *Member) releaseLog(out log.Output) {
+	for _, frame := range out.Frames {
+		if message := (Message{Log: frame.Payload, Bulk: frame.Bulk}); frame.To == log.Everyone {
+			m.config.Network.Broadcast(message)
+		} else {
+			m.config.Network.Send(frame.To, message)
+		}
+	}
+	m.votes.keep(out.Journal)
+	m.agree(out.Proposals, out.Wants)
+	// An entry can be read before its append returns.
+	if l := &m.log; out.Head != l.head || out.Proven != l.proven {
+		l.head, l.proven = out.Head, out.Proven
+		m.config.OnLog()
+	}
+	for _, s := range out.Ordered {
+		s.Token.(func())()
+	}
+}
+
+// agree makes the log's proposals, and finds the decisions that it wants.
+func (m *Member) agree(proposals []log.Proposal, wants []log.Slot) {
+	if len(proposals) > 0 {
+		keyed := make([]questions.Proposal, len(proposals))
+		for i, p := range proposals {
+			keyed[i] = questions.Proposal{Key: p.Slot.Key(), Value: p.Accept, Fallback: true}
+		}
+		if _, err := m.engine.Propose(m.now, keyed); err != nil {
+			m.FailLog(err) // only an engine that has stopped refuses such proposals
+		}
+	}
+	for _, slot := range wants {
+		key := slot.Key()
+		m.engine.Want(m.now, key)
+		if outcome, err := m.engine.Outcome(key); err == nil {
+			m.log.machine.Decided(slot, outcome.Value)
+		}
+	}
+}
+
+// beginLogCheck hashes a frame and checks its signatures, if it still matters.
+func (m *Member) beginLogCheck(a Arrival) *Job {
+	machine, rules := m.log.machine, m.config.Rules
+	if !machine.Admit(a.from, a.log) {
+		return nil
+	}
+	var checked log.Checked
+	return &Job{
+		worker: linkReader,
+		run: func() (err error) {
+			checked, err = log.Check(rules, a.from, a.log)
+			return err
+		},
+		finish: func() { machine.Receive(checked) },
+	}
+}
+
+// Append queues entries that log.Prepare has made ready, or fails with api.ErrFull
+// or api.ErrClosed. It calls ordered once they have their indexes and are durable.
+// That must not call the member.
+func (m *Member) Append(now time.Duration, s *log.Submission, ordered func()) error {
+	if !m.enter(now) {
+		return api.ErrClosed
+	}
+	s.Token = ordered
+	return m.log.machine.Append(s)
+}
+
+// GoOnWithout gives this member's consent to start the log's new rules without a
+// member that is gone for good.
+func (m *Member) GoOnWithout(now time.Duration, gone int) (Ticket, error) {
+	if !m.enter(now) {
+		return Ticket{}, api.ErrClosed
+	}
+	if err := m.log.machine.GoOnWithout(gone); err != nil {
+		return Ticket{}, err
+	}
+	m.log.awaited = true
+	return Ticket{log: m.log.flushes + 1}, nil
+}
+
+// LogHead returns the end of the log, as far as it is durable.
+func (m *Member) LogHead() log.Head { return m.log.head }
+
+// ReadLog returns up to limit entries from an index on, and none beyond a head that
+// LogHead has given. It may run beside any other call.
+func (m *Member) ReadLog(head log.Head, from uint64, limit int) ([]api.Entry, error) {
+	return log.Read(m.log.store, m.config.Rules.Members, head, from, limit)
+}
+
+// Prove returns the proof of an entry up to LogHead. If there is none yet, it
+// returns nil and gathers one: try again after OnLog.
+func (m *Member) Prove(index uint64) ([]byte, error) {
+	proof, err := m.log.machine.Prove(index)
+	if err != nil {
+		m.FailLog(err)
+	}
+	return proof, err
+}
+
+// LogStatus describes the log for users.
+func (m *Member) LogStatus() api.LogStatus {
+	l := &m.log
+	return api.LogStatus{Entries: l.head.Size, Height: l.head.Height, Queued: l.machine.Queued(), NewRules: l.machine.NewRules()}
+}

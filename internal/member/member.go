@@ -1,0 +1,188 @@
+// Package member is one whole member as a deterministic machine: its questions,
+// its deadlines and its ordered log. It alone decides what is verified, what is
+// synced before what is sent or acknowledged, and when a peer's link is paused.
+//
+// A Member has no goroutine, socket or clock. Its host gives it those: package
+// node real ones, and package sim virtual ones. It is not safe for concurrent
+// use. The host follows this pattern:
+//
+//	link:    LinkUp; for each message Parse, wait until ListenAt, Deliver; LinkDown
+//	workers: when a Worker HasWork, Begin its Job, Run that, Finish it
+//	time:    Tick at NextWake
+//	users:   Propose or SetDeadlines, and acknowledge once the Ticket is Durable
+//
+// Only Parse and a Job's Run are slow, and they may run beside any other call.
+// Times are durations since any fixed moment.
+package member
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/limit"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/storage/wal"
+)
+
+// Never is later than any time.
+const Never = questions.Never
+
+// ErrStale means that a member has signed or decided more than its disk remembers.
+var ErrStale = questions.ErrStale
+
+// Member is a member that has recovered from its disk.
+type Member struct {
+	config Config
+	now    time.Duration
+
+	engine    *questions.Engine
+	deadlines *deadline.Schedule
+	overdue   *Ticket // of the proposals for the deadlines that have passed
+
+	inbox     inbox
+	votes     voteLog
+	decisions decisionStore
+	log       orderedLog
+
+	busy    [Workers]bool
+	closers []func() error
+}
+
+// Open recovers a member from its stores. It then has no links.
+func Open(now time.Duration, config Config) (*Member, error) {
+	config.fillDefaults()
+	m := &Member{config: config, now: now, inbox: newInbox(config.Rules.Members)}
+	for _, step := range []func() error{m.openDecisions, m.openQuestions, m.openDeadlines, m.openLog} {
+		if err := step(); err != nil {
+			return nil, errors.Join(err, m.closeStores())
+		}
+	}
+	m.engine.Start(now)
+	if err := m.Err(); err != nil {
+		return nil, errors.Join(err, m.closeStores())
+	}
+	m.leave()
+	return m, nil
+}
+
+func (m *Member) openQuestions() (err error) {
+	c := &m.config
+	m.engine, err = questions.New(questions.Config{
+		Self:            c.Self,
+		Rules:           c.Rules,
+		Signer:          c.Signer,
+		Shares:          c.Shares,
+		Network:         voteNetwork{c.Network},
+		Archive:         m.decisions.archive,
+		OnDecide:        m.decided,
+		OnFault:         c.OnFault,
+		Delay:           c.Delay,
+		CoordinatorFrom: c.CoordinatorFrom,
+		AttachProofs:    c.AttachProofs,
+		MaxPending:      c.MaxPending,
+		Run:             c.Run,
+		SequenceFloor:   c.SequenceFloor,
+		NeverRestored:   c.NeverRestored,
+	})
+	if err != nil {
+		return err
+	}
+	if m.votes.file, err = wal.Open(c.FS, c.Folders.Votes, m.replay); err != nil {
+		return err
+	}
+	m.votes.replaceAt = c.Limits.VoteLogGrowth
+	m.votes.syncs = api.NewHistogram(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .5, 2.5)
+	m.closers = append(m.closers, m.votes.file.Close)
+	return nil
+}
+
+// decided hears from the engine, and so must not call it.
+func (m *Member) decided(key vote.Key, outcome questions.Outcome) {
+	if key.Namespace() == vote.UserNamespace {
+		m.deadlines.Cancel(key.Name())
+	} else {
+		m.log.decided(key, outcome.Value)
+	}
+	m.config.OnDecide(key, outcome)
+}
+
+// enter begins a call from the host, and reports whether the member still runs.
+func (m *Member) enter(now time.Duration) bool {
+	m.now = max(m.now, now)
+	return m.Err() == nil
+}
+
+// leave ends a call from the host, and draws what follows from it.
+func (m *Member) leave() {
+	m.decisions.scheduleSync(m.now)
+	m.forgetFired()
+}
+
+// NextWake returns when to call Tick. Any other call may bring it forward.
+func (m *Member) NextWake() time.Duration {
+	if m.Err() != nil {
+		return Never
+	}
+	return min(m.engine.NextWake(), m.deadlines.NextWake(), m.decisions.syncAt, m.log.wakeAt)
+}
+
+// Tick does what is due.
+func (m *Member) Tick(now time.Duration) {
+	if !m.enter(now) {
+		return
+	}
+	if m.engine.NextWake() <= m.now {
+		m.engine.Tick(m.now)
+	}
+	m.fireDeadlines()
+	m.decisions.tick(m.now)
+	m.log.tick(m.now)
+	m.leave()
+}
+
+// Err returns why the member has stopped for good, if it has. It then signs, sends
+// and acknowledges nothing.
+func (m *Member) Err() error { return m.engine.Err() }
+
+// Fail stops the member for good. A failed write or sync is never tried again, as
+// what the disk then holds is unknown.
+func (m *Member) Fail(err error) { m.engine.Fail(err) }
+
+// Footprint returns the size of each queue, quota and buffer, beside its limit.
+func (m *Member) Footprint() []limit.Use {
+	uses := slices.Concat(m.inbox.footprint(), m.deadlines.Footprint())
+	for _, part := range []any{m.engine, m.log.machine} {
+		if measured, ok := part.(interface{ Footprint() []limit.Use }); ok {
+			uses = append(uses, measured.Footprint()...)
+		}
+	}
+	return uses
+}
+
+// Close saves what is worth saving, stops the member and closes its stores. No Job
+// may be under way. Afterwards Err is api.ErrClosed, unless the member has failed.
+func (m *Member) Close(now time.Duration) error {
+	m.votes.replaceAt = 0 // a short vote log makes the next start quick
+	for _, worker := range []Worker{VoteWriter, DeadlineWriter} {
+		if m.enter(now) {
+			job := m.Begin(now, worker)
+			job.Run()
+			_ = m.Finish(now, job) // only a link's job has an error of its own
+		}
+	}
+	m.Fail(api.ErrClosed)
+	return m.closeStores()
+}
+
+func (m *Member) closeStores() error {
+	var errs []error
+	for _, closeStore := range slices.Backward(m.closers) {
+		errs = append(errs, closeStore())
+	}
+	m.closers = nil
+	return errors.Join(errs...)
+}

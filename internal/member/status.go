@@ -1,0 +1,53 @@
+package member
+
+import (
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+)
+
+// Status fills in what the member knows of itself. The host adds the names of the
+// cluster and of its members, and the state of the links.
+func (m *Member) Status() api.Status {
+	rules := m.config.Rules
+	status := api.Status{
+		Member:    m.config.Self,
+		Members:   rules.Members,
+		Quorum:    rules.Quorum(),
+		NoQuorum:  !m.engine.Ready(),
+		Pending:   m.engine.Pending(),
+		Deadlines: m.deadlines.Len(),
+		Log:       m.LogStatus(),
+		Peers:     []api.Peer{},
+		Evidence:  []api.Evidence{},
+	}
+	status.Decided, _ = m.FeedLength()
+	for peer := range rules.Members {
+		if peer != m.config.Self {
+			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.engine.BadShare(peer)})
+		}
+	}
+	for _, e := range m.engine.Evidence() {
+		name := e.Key.Name()
+		if e.Key.Namespace() != vote.UserNamespace {
+			name = hex.EncodeToString([]byte(name))
+		}
+		status.Evidence = append(status.Evidence, api.Evidence{Member: e.Member, Name: name, Round: e.Round, Proof: slices.Clone(e.Proof)})
+	}
+	return status
+}
+
+// Questions returns up to limit of the users' undecided questions.
+func (m *Member) Questions(now time.Duration, limit int) []api.Question {
+	return m.engine.Questions(now, limit)
+}
+
+// Stats counts what the member has done since it started.
+func (m *Member) Stats() api.Stats {
+	stats := m.engine.Stats()
+	stats.Syncs = m.votes.syncs.Clone()
+	return stats
+}
