@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"encoding/hex"
 	"fmt"
 	"math"
 
@@ -12,7 +11,8 @@ import (
 // its proof. Its JSON is an item of "evidence" in the body of GET /v1/status.
 type Evidence struct {
 	Member int `json:"member"`
-	// Name is the question's name, or the hex of an instance of the ordered log.
+	// Name is the question's name. It is in hex if it is not UTF-8, and for an
+	// instance of the ordered log.
 	Name  string `json:"name"`
 	Round uint32 `json:"round"`
 	Proof []byte `json:"proof"`
@@ -44,9 +44,9 @@ func (c *Cluster) VerifyEvidence(e Evidence) error {
 	if err != nil {
 		return err
 	}
-	name := conflict.Key.Name()
-	if conflict.Key.Namespace() != vote.UserNamespace {
-		name = hex.EncodeToString([]byte(name))
+	name := conflict.Name()
+	if conflict.Key == vote.UserKey(e.Name) {
+		name = e.Name // a Go program may hold the bytes of a name that is not UTF-8
 	}
 	switch {
 	case conflict.Member != e.Member:

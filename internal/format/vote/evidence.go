@@ -1,8 +1,10 @@
 package vote
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"unicode/utf8"
 )
 
 // Conflict says that a member signed both values in one round of one instance.
@@ -10,6 +12,17 @@ type Conflict struct {
 	Member int
 	Key    Key
 	Round  uint32
+}
+
+// Name spells the instance's name as text that JSON carries unchanged. That is
+// hex for an instance of the ordered log, and for a name that is not UTF-8, which
+// only a faulty member signs.
+func (c Conflict) Name() string {
+	name := c.Key.Name()
+	if c.Key.Namespace() != UserNamespace || !utf8.ValidString(name) {
+		return hex.EncodeToString([]byte(name))
+	}
+	return name
 }
 
 // EncodeEvidence joins two batches that each show one of the conflicting votes.

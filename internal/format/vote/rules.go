@@ -3,6 +3,7 @@ package vote
 import (
 	"crypto/sha256"
 
+	"github.com/verdict-bft/verdict/consensus"
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 )
 
@@ -44,11 +45,18 @@ type Rules struct {
 	Group    Group // nil, except with threshold signatures
 }
 
-// Tolerated is t, the number of members that may be faulty.
-func (r *Rules) Tolerated() int { return (r.Members - 1) / 3 }
+// Tolerated is t, the number of members that may be faulty in a cluster of this
+// size. Package consensus defines it, and the quorum, for the whole product.
+func Tolerated(members int) int { return (&consensus.Config{Members: members}).Tolerated() }
 
 // Quorum is n-t.
-func (r *Rules) Quorum() int { return r.Members - r.Tolerated() }
+func Quorum(members int) int { return (&consensus.Config{Members: members}).Quorum() }
+
+// Tolerated is t in this cluster.
+func (r *Rules) Tolerated() int { return Tolerated(r.Members) }
+
+// Quorum is n-t in this cluster.
+func (r *Rules) Quorum() int { return Quorum(r.Members) }
 
 // BallotMessage returns the bytes that shares and group signatures cover.
 func (r *Rules) BallotMessage(b Ballot) []byte {

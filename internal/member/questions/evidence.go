@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
@@ -11,6 +12,11 @@ import (
 type Evidence struct {
 	vote.Conflict
 	Proof []byte
+}
+
+// Public returns the evidence as users see it, and as they can verify it.
+func (e Evidence) Public() api.Evidence {
+	return api.Evidence{Member: e.Member, Name: e.Name(), Round: e.Round, Proof: slices.Clone(e.Proof)}
 }
 
 // keepEvidence keeps the first conflict of each member. One proves it faulty,

@@ -8,15 +8,15 @@ const (
 
 func (e *Engine) MaxUnbacked() int { return e.maxUnbacked() }
 
-// Footprint is what an engine holds in memory.
-type Footprint struct {
+// Holdings is what an engine holds in memory.
+type Holdings struct {
 	Undecided, Decided int // instances
 	Votes, BatchBytes  int
 	Charges, Asks      int // the most for any one peer
 }
 
-func (e *Engine) Footprint() Footprint {
-	f := Footprint{Undecided: len(e.schedule), Decided: len(e.instances) - len(e.schedule)}
+func (e *Engine) Holdings() Holdings {
+	f := Holdings{Undecided: len(e.schedule), Decided: len(e.instances) - len(e.schedule)}
 	pinned := map[*source]bool{}
 	for _, in := range e.instances {
 		f.Votes += len(in.votes)

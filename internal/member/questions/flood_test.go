@@ -71,7 +71,7 @@ func TestFloodsAreBounded(t *testing.T) {
 			c.propose(question, yes, A)
 			c.propose(unlisted, yes, B) // A holds this only on B's account
 			c.run(moment)
-			before, written := A.Engine.Footprint(), A.logBytes()
+			before, written := A.Engine.Holdings(), A.logBytes()
 
 			Z.floodUntilUnread(A, flood.messages, flood.make(Z))
 
@@ -79,7 +79,7 @@ func TestFloodsAreBounded(t *testing.T) {
 			if flood.unbacked {
 				allowed = A.Engine.MaxUnbacked()
 			}
-			after := A.Engine.Footprint()
+			after := A.Engine.Holdings()
 			if after.Undecided > before.Undecided+allowed || after.Votes > before.Votes+allowed ||
 				after.BatchBytes > 1024*after.Votes || after.Charges > 2*allowed+300 {
 				t.Errorf("A held %+v, and now holds %+v", before, after)
@@ -147,7 +147,7 @@ func TestPaddingIsNeitherHeldNorStored(t *testing.T) {
 				}
 				Z.sends(&wire.Message{Own: Z.sign(append(padded, ballot(question, round, yes))...)}, A, B)
 			}
-			if held := A.Engine.Footprint().BatchBytes; padding[0].Round > 0 && held > 2000 {
+			if held := A.Engine.Holdings().BatchBytes; padding[0].Round > 0 && held > 2000 {
 				t.Errorf("A holds %d bytes", held)
 			}
 			c.release()
@@ -174,7 +174,7 @@ func TestSlowInstanceLetsGoOfLargeBatches(t *testing.T) {
 	c.proposeAll(keys, yes, B, C)
 	c.run(20 * delay)
 	for _, p := range c.honest() {
-		if f := p.Engine.Footprint(); f.Undecided != 1 || f.BatchBytes > 1000 {
+		if f := p.Engine.Holdings(); f.Undecided != 1 || f.BatchBytes > 1000 {
 			t.Errorf("%c holds %+v", p.name, f)
 		}
 	}
@@ -192,7 +192,7 @@ func TestLongStalledInstanceLetsGoOfLargeBatches(t *testing.T) {
 	Z.sends(&wire.Message{Own: Z.sign(ballots(append(keys, question), 0, no)...)}, A)
 	c.proposeAll(keys, no, A, B, C)
 	c.run(20 * delay)
-	if f := A.Engine.Footprint(); f.Undecided != 1 || f.BatchBytes > 1000 {
+	if f := A.Engine.Holdings(); f.Undecided != 1 || f.BatchBytes > 1000 {
 		t.Errorf("A holds %+v", f)
 	}
 }

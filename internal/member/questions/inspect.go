@@ -49,18 +49,30 @@ func (e *Engine) Questions(now time.Duration, limit int) []api.Question {
 
 	var questions []api.Question
 	for _, in := range live[:min(limit, len(live))] {
-		q := api.Question{Name: in.key.Name(), Round: in.core.Round(), Age: now - in.born}
-		for member := range e.peers {
-			switch {
-			case in.core.Has(consensus.Vote{Member: member, Value: true}):
-				q.Yes = append(q.Yes, member)
-			case in.core.Has(consensus.Vote{Member: member, Value: false}):
-				q.No = append(q.No, member)
-			default:
-				q.Lacking = append(q.Lacking, member)
-			}
-		}
-		questions = append(questions, q)
+		questions = append(questions, e.question(now, in))
 	}
 	return questions
+}
+
+// Question describes one undecided question, if it is in memory.
+func (e *Engine) Question(now time.Duration, key vote.Key) (api.Question, bool) {
+	if in := e.instances[key]; in != nil && in.core != nil {
+		return e.question(now, in), true
+	}
+	return api.Question{}, false
+}
+
+func (e *Engine) question(now time.Duration, in *instance) api.Question {
+	q := api.Question{Name: in.key.Name(), Round: in.core.Round(), Age: now - in.born}
+	for member := range e.config.Rules.Members {
+		switch {
+		case in.core.Has(consensus.Vote{Member: member, Value: true}):
+			q.Yes = append(q.Yes, member)
+		case in.core.Has(consensus.Vote{Member: member, Value: false}):
+			q.No = append(q.No, member)
+		default:
+			q.Lacking = append(q.Lacking, member)
+		}
+	}
+	return q
 }

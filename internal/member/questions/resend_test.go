@@ -188,7 +188,7 @@ func TestSilentPeerCostsBoundedMemory(t *testing.T) {
 	A, B, C, _ := c.four()
 	c.proposeAll(names("lonely", questions.MaxQueuedAsks/2), yes, A)
 	c.run(70 * delay)
-	if asks := A.Engine.Footprint().Asks; asks == 0 || asks > questions.MaxQueuedAsks {
+	if asks := A.Engine.Holdings().Asks; asks == 0 || asks > questions.MaxQueuedAsks {
 		t.Errorf("%d asks wait for one peer", asks)
 	}
 	c.propose(question, yes, A, B, C)

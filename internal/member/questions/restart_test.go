@@ -105,7 +105,7 @@ func TestNothingIsSignedDuringRecovery(t *testing.T) {
 		if _, err := e.Propose(now, proposals(no, unlisted)); !errors.Is(err, api.ErrClosed) {
 			t.Fatalf("a proposal during recovery: %v", err)
 		}
-		if e.Dirty() || e.NextWake() != questions.Never || e.Footprint().Undecided > 0 || c.messages != messages {
+		if e.Dirty() || e.NextWake() != questions.Never || e.Holdings().Undecided > 0 || c.messages != messages {
 			t.Fatal("the engine acts during recovery")
 		}
 		if err := e.Replay(record); err != nil {
@@ -193,7 +193,7 @@ func TestDecidedNameIsNeverForgotten(t *testing.T) {
 
 	c.proposeAll(names("later", questions.MaxRecent+1), yes, A, B, C)
 	c.run(moment)
-	if f := A.Engine.Footprint(); f != (questions.Footprint{Decided: questions.MaxRecent, Charges: f.Charges}) {
+	if f := A.Engine.Holdings(); f != (questions.Holdings{Decided: questions.MaxRecent, Charges: f.Charges}) {
 		t.Fatalf("decided instances stay in memory: %+v", f)
 	}
 	tempt()
