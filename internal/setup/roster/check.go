@@ -44,6 +44,15 @@ func isHidden(c rune) bool { return !unicode.IsPrint(c) && !unicode.Is(unicode.J
 // Otherwise one name, typed on two machines, could give two clusters.
 func canonical(name string) string { return norm.NFC.String(name) }
 
+var restorePlan = regexp.MustCompile(`^[A-Z0-9-]{1,64}$`)
+
+func checkRestore(plan string) error {
+	if !restorePlan.MatchString(plan) {
+		return fmt.Errorf("%s is not the name of a restore plan, which has 1 to 64 capital letters, digits and hyphens", textfile.Quote(plan))
+	}
+	return nil
+}
+
 var (
 	hostName = regexp.MustCompile(`^(\w[\w-]*\.)*\w[\w-]*\.?$`)
 	dotted   = regexp.MustCompile(`^[0-9.]+$`)

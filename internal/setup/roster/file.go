@@ -89,6 +89,7 @@ func parseTop(top textfile.Section) (*Roster, error) {
 			r.NewLogRules = rules == newLogRules
 			return err
 		},
+		"restore": func(v string) error { r.Restore = v; return checkRestore(v) },
 		"group_keys": func(v string) error {
 			r.Group = new(threshold.PublicKeys)
 			return r.Group.UnmarshalText([]byte(v))
@@ -172,6 +173,9 @@ func (r *Roster) Marshal() []byte {
 	data = fmt.Appendf(data, "version = %d\nname = %s\nscheme = %q\nepoch = %d\n", formatVersion, textfile.QuoteTOML(r.Name), r.Scheme, r.Epoch)
 	if r.NewLogRules {
 		data = fmt.Appendf(data, "log_rules = %d\n", newLogRules)
+	}
+	if r.Restore != "" {
+		data = fmt.Appendf(data, "restore = %q\n", r.Restore)
 	}
 	if r.Group != nil {
 		data = fmt.Appendf(data, "group_keys = %s\n", textfile.QuoteTOML(string(r.groupText())))

@@ -61,6 +61,9 @@ type Roster struct {
 	// NewLogRules says that the cluster's log has followed the second version of its
 	// rules from its first height. It is no part of the ID: the handshake compares it.
 	NewLogRules bool
+	// Restore names the plan by which the whole cluster was last restored, or is empty.
+	// The handshake compares it too, so that a member from before the restore stays out.
+	Restore string
 }
 
 // ErrNoCeremony means that a threshold cluster has no group keys yet.

@@ -73,14 +73,19 @@ func TestBareEntriesAreACluster(t *testing.T) {
 	}
 }
 
-// A file without the key must stay without it, or the first release would refuse it.
-func TestLogRulesAreWrittenOnlyWhenNew(t *testing.T) {
-	for _, newRules := range []bool{false, true} {
+// A file without these keys must stay without them, or the first release would refuse it.
+func TestOptionalKeysAreWrittenOnlyWhenSet(t *testing.T) {
+	for key, set := range map[string]func(*Roster){
+		"log_rules": func(r *Roster) { r.NewLogRules = true },
+		"restore":   func(r *Roster) { r.Restore = "ABCD-2345" },
+	} {
 		r := sample(t, Ed25519, 2)
-		r.NewLogRules = newRules
-		file := r.Marshal()
-		if got, err := Parse(file); err != nil || !reflect.DeepEqual(got, r) || strings.Contains(string(file), "log_rules") != newRules {
-			t.Errorf("%s\nreads back as %v, %v", file, got, err)
+		if strings.Contains(string(r.Marshal()), key) {
+			t.Errorf("%s is written unasked", key)
+		}
+		set(r)
+		if got, err := Parse(r.Marshal()); err != nil || !reflect.DeepEqual(got, r) {
+			t.Errorf("%s\nreads back as %v, %v", r.Marshal(), got, err)
 		}
 	}
 }
@@ -118,6 +123,7 @@ func TestMistakesNameFileLineAndCause(t *testing.T) {
 		{`"ed25519"`, `"rsa"`, `line 5: scheme: unknown scheme "rsa"`},
 		{`"ed25519"`, `"ecdsa-p256"`, "line 11: the key is for ed25519, and the scheme ecdsa-p256 needs"},
 		{"epoch = 0", "epoch = -1", "line 6: epoch: "},
+		{"epoch = 0", `restore = "a b"`, `line 6: restore: "a b" is not the name of a restore plan`},
 		{"epoch = 0", "log_rules = 3", "line 6: log_rules: "},
 		{"epoch = 0", `group_keys = "x"`, "line 6: group_keys: "},
 		{"epoch = 0", fmt.Sprintf("group_keys = %q", groupText), "line 6: group_keys belong to the scheme bls-threshold"},
@@ -154,6 +160,7 @@ func TestWhatTheIDCovers(t *testing.T) {
 		"order":       {func(r *Roster) { slices.Reverse(r.Members) }, true},
 		"size":        {func(r *Roster) { r.Members = r.Members[:3] }, true},
 		"group keys":  {func(r *Roster) { r.Group = otherGroup }, true},
+		"restore":     {func(r *Roster) { r.Restore = "PLAN" }, false},
 		"log rules":   {func(r *Roster) { r.NewLogRules = true }, false},
 		"address":     {func(r *Roster) { r.Members[0].Address = "other:1" }, false},
 		"member name": {func(r *Roster) { r.Members[0].Name = "other" }, false},
