@@ -65,10 +65,10 @@ func (t *Transport) greet(c connection) (*peer, hello, error) {
 	}
 	p := t.peers[member]
 	if p == nil {
-		_, err := c.tls.Write(t.identity.hello.encode())
+		_, err := c.tls.Write(t.identity.helloFor(c).encode())
 		return nil, hello{}, err
 	}
-	if _, err := c.tls.Write(p.hello().encode()); err != nil {
+	if _, err := c.tls.Write(p.hello(c).encode()); err != nil {
 		return p, hello{}, err
 	}
 	theirs, err := readHello(c.tls)

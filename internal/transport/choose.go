@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"time"
 )
 
 // Both members of a pair dial, so they may have two connections at once. Only one
@@ -19,20 +20,24 @@ var (
 
 func (p *peer) weArbitrate() bool { return p.t.identity.self < p.index }
 
-func (p *peer) hello() hello {
-	h := p.t.identity.hello
+func (p *peer) hello(c connection) hello {
+	h := p.t.identity.helloFor(c)
 	h.incarnation = p.t.incarnation
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.chosen != nil && !p.chosen.alive() {
 		h.lost = p.chosen.number
 	}
+	h.refused = p.refusedTwin()
 	return h
 }
 
 // negotiate makes a link of c, on which both have said hello, or closes it.
 func (p *peer) negotiate(ctx context.Context, c connection, theirs hello) error {
-	err := p.t.identity.hello.compare(theirs)
+	err := p.t.identity.helloFor(c).compare(theirs)
+	if err == nil {
+		err = p.checkTwins(theirs)
+	}
 	switch {
 	case err != nil:
 	case p.weArbitrate():
@@ -58,7 +63,7 @@ func (p *peer) arbitrate(c connection, theirs hello) error {
 		}
 		number = old.number + 1
 	}
-	return p.choose(c, number, theirs.incarnation)
+	return p.choose(c, number, theirs)
 }
 
 // greeting is what must be written on l before its first frame.
@@ -85,11 +90,11 @@ func (p *peer) follow(ctx context.Context, c connection, theirs hello) error {
 	if old := p.chosen; old != nil && old.incarnation == theirs.incarnation && number <= old.number {
 		return errNotChosen
 	}
-	return p.choose(c, number, theirs.incarnation)
+	return p.choose(c, number, theirs)
 }
 
 // choose replaces the pair's link, and wakes run to serve it. p.mu is held.
-func (p *peer) choose(c connection, number, incarnation uint64) error {
+func (p *peer) choose(c connection, number uint64, theirs hello) error {
 	// Close cancels before it takes p.mu, so it sees every link that gets past here.
 	if p.t.ctx.Err() != nil {
 		return errClosed
@@ -97,8 +102,15 @@ func (p *peer) choose(c connection, number, incarnation uint64) error {
 	if p.chosen.alive() {
 		p.chosen.abort(errReplaced)
 	}
+	if p.chosen != nil {
+		p.twins.noteLink(p.chosen.incarnation, theirs.incarnation)
+	}
 	c.socket.watch(p.t.tuning, &p.traffic)
-	p.chosen = newLink(c, number, incarnation)
+	p.chosen = newLink(c, number, theirs)
+	p.chosen.warning = p.t.identity.hello.warning(theirs)
+	if p.t.delay != nil {
+		p.chosen.delay = func() time.Duration { return p.t.delay(p.index) }
+	}
 	select {
 	case p.linked <- struct{}{}:
 	default:

@@ -33,7 +33,7 @@ func Probe(ctx context.Context, r *roster.Roster, self int, key *sign.PrivateKey
 		return err
 	}
 	c.socket.Close()
-	return id.hello.compare(theirs)
+	return id.helloFor(c).compare(theirs)
 }
 
 // dialUntilLinked returns when it has made a link, or ctx ends.
@@ -68,7 +68,7 @@ func (p *peer) dial(ctx context.Context) error {
 		return err
 	}
 	// The hello goes out even after a mismatch, so that the peer can name it too.
-	if _, err := c.tls.Write(p.hello().encode()); err != nil {
+	if _, err := c.tls.Write(p.hello(c).encode()); err != nil {
 		c.socket.Close()
 		return plain(err)
 	}

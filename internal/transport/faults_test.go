@@ -240,6 +240,8 @@ func TestBothEndsNameAMismatch(t *testing.T) {
 		"scheme mismatch":       func(m *member) { m.config.Roster.Scheme = roster.BLSThreshold },
 		"epoch mismatch":        func(m *member) { m.config.Roster.Epoch++ },
 		"membership mismatch":   func(m *member) { m.config.Roster.Members = append(m.config.Roster.Members, spare) },
+		"log rules mismatch":    func(m *member) { m.config.Roster.NewLogRules = true },
+		"restore mismatch":      func(m *member) { m.config.Roster.Restore = "PLAN" },
 		"key mismatch":          func(m *member) { m.config.Roster.Members[2] = spare },
 	} {
 		t.Run(want, func(t *testing.T) {

@@ -3,7 +3,6 @@ package transport
 import (
 	"encoding/binary"
 	"fmt"
-	"io"
 	"time"
 )
 
@@ -18,8 +17,25 @@ const (
 	Ceremony
 )
 
-// A frame's header is the payload's length in four bytes, then the channel.
-const headerSize = 5
+// A link of version 2 has these channels for its own use.
+const (
+	// bulkOpening begins a bulk frame, and carries that frame's header.
+	bulkOpening Channel = 128 + iota
+	// bulkPiece carries the next bytes of the open bulk frame.
+	bulkPiece
+	// bulkMark is empty, and asks for a receipt.
+	bulkMark
+	// bulkReceipt carries the time at which a mark was read, in nanoseconds.
+	bulkReceipt
+	// twinNotice is empty, and says that another process has used the receiver's key.
+	twinNotice
+)
+
+const (
+	// A frame's header is the payload's length in four bytes, then the channel.
+	headerSize  = 5
+	receiptSize = 8
+)
 
 type frame struct {
 	payload []byte
@@ -27,17 +43,33 @@ type frame struct {
 	channel Channel
 }
 
-var clockOrigin = time.Now()
+// clockOrigin is a multiple of drainPeriod on the wall clock. Members whose clocks agree
+// then drain their links together, which also empties a queue that several links share.
+var clockOrigin = func() time.Time {
+	now := time.Now()
+	return now.Add(-now.Sub(now.Truncate(drainPeriod)))
+}()
 
 // clock is monotonic, and a third of the size of a time.Time.
 func clock() time.Duration { return time.Since(clockOrigin) }
 
-func (f frame) cost() int64 { return int64(len(f.payload)) + queuedFrameCost }
+// cost is a frame's share of MaxQueue. The parts of a bulk frame add up to its own cost.
+func (f frame) cost() int64 {
+	switch f.channel {
+	case bulkOpening:
+		return queuedFrameCost
+	case bulkPiece, bulkMark:
+		return int64(len(f.payload))
+	default:
+		return int64(len(f.payload)) + queuedFrameCost
+	}
+}
 
 func (f frame) appendHeader(data []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(data, uint32(len(f.payload))), byte(f.channel))
 }
 
+// checkHeader allows only the frames that every version of the link has.
 func checkHeader(c Channel, length uint64) error {
 	switch {
 	case length > MaxFrame:
@@ -48,42 +80,4 @@ func checkHeader(c Channel, length uint64) error {
 		return fmt.Errorf("a keep-alive carries %d bytes", length)
 	}
 	return nil
-}
-
-// frameReader has no buffer, because TLS beneath it has one.
-type frameReader struct {
-	source io.Reader
-	header [headerSize]byte
-}
-
-// next returns the next frame that is not a keep-alive.
-func (r *frameReader) next() (frame, error) {
-	for {
-		if _, err := io.ReadFull(r.source, r.header[:]); err != nil {
-			return frame{}, err
-		}
-		length, c := binary.BigEndian.Uint32(r.header[:]), Channel(r.header[4])
-		if err := checkHeader(c, uint64(length)); err != nil {
-			return frame{}, err
-		}
-		if c != keepAliveChannel {
-			payload, err := readPayload(r.source, int(length))
-			return frame{channel: c, payload: payload}, err
-		}
-	}
-}
-
-// readPayload holds at most trustedLength, or four times what has come, so that
-// a peer must send bytes to cost us memory.
-func readPayload(source io.Reader, length int) ([]byte, error) {
-	var payload []byte
-	for {
-		grown := make([]byte, min(length, max(trustedLength, 4*len(payload))))
-		if _, err := io.ReadFull(source, grown[copy(grown, payload):]); err != nil {
-			return nil, err
-		}
-		if payload = grown; len(payload) == length {
-			return payload, nil
-		}
-	}
 }

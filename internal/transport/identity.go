@@ -15,9 +15,12 @@ import (
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
-// protocolNames are the ALPN names of the link versions, newest first. TLS picks the
-// newest that both ends offer, and fails a handshake that was meant for another service.
-var protocolNames = []string{"verdict/2", "verdict"}
+// The ALPN names of the link's versions. TLS picks the newest that both ends offer, and
+// fails a handshake that was meant for another service.
+const (
+	firstProtocol  = "verdict"
+	secondProtocol = "verdict/2"
+)
 
 var errStranger = errors.New("its key is not in cluster.toml")
 
@@ -55,13 +58,20 @@ func newIdentity(r *roster.Roster, self int, key *sign.PrivateKey, version uint1
 			scheme:  string(r.Scheme),
 			epoch:   r.Epoch,
 			members: uint16(len(r.Members)),
+
+			newLogRules: r.NewLogRules,
+			restore:     r.Restore,
 		},
 	}
+	protocols := []string{secondProtocol, firstProtocol}
+	if version == firstVersion {
+		protocols = protocols[1:]
+	}
+	// The key exchange is left to Go, which prefers a post-quantum one and obeys FIPS mode.
 	id.server = &tls.Config{
 		Certificates:                []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: signer}},
 		MinVersion:                  tls.VersionTLS13,
-		CurvePreferences:            []tls.CurveID{tls.X25519},
-		NextProtos:                  protocolNames,
+		NextProtos:                  protocols,
 		ClientAuth:                  tls.RequireAnyClientCert,
 		SessionTicketsDisabled:      true,
 		DynamicRecordSizingDisabled: true,
@@ -76,7 +86,7 @@ func newIdentity(r *roster.Roster, self int, key *sign.PrivateKey, version uint1
 // member returns the member whose key the other end showed. That it holds the key
 // is proved only once the handshake has ended.
 func (id *identity) member(state tls.ConnectionState) (int, error) {
-	if !slices.Contains(protocolNames, state.NegotiatedProtocol) || len(state.PeerCertificates) != 1 {
+	if !slices.Contains(id.server.NextProtos, state.NegotiatedProtocol) || len(state.PeerCertificates) != 1 {
 		return 0, errors.New("it is not a Verdict member")
 	}
 	member := slices.IndexFunc(id.roster.Members, func(m roster.Member) bool {
@@ -86,6 +96,16 @@ func (id *identity) member(state tls.ConnectionState) (int, error) {
 		return 0, errStranger
 	}
 	return member, nil
+}
+
+// helloFor returns the hello in the version that c's handshake has picked. A hello that
+// version 1 cannot express stays in version 2, so that the first release refuses it.
+func (id *identity) helloFor(c connection) hello {
+	h := id.hello
+	if c.tls.ConnectionState().NegotiatedProtocol == firstProtocol && !h.newLogRules && h.restore == "" {
+		h.version = firstVersion
+	}
+	return h
 }
 
 func (id *identity) asServer(conn net.Conn) connection {

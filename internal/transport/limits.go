@@ -10,8 +10,8 @@ import (
 const (
 	// MaxFrame is the largest payload of a frame.
 	MaxFrame = 4 << 20
-	// MaxQueue is the most that may wait to be written to one peer. Payloads are
-	// shared, so a broadcast that waits for many peers is held once.
+	// MaxQueue is the most that may wait to be written to one peer, bulk frames
+	// included. Payloads are shared, so a broadcast is held once for all peers.
 	MaxQueue = 32 << 20
 
 	// queuedFrameCost is charged to the queue for each frame, on top of its
@@ -42,8 +42,6 @@ const (
 	dialPatience = 500 * time.Millisecond
 	// closeLinger is how long Close waits for queued frames to be written.
 	closeLinger = 500 * time.Millisecond
-	// mismatchMemory is how long a mismatch outranks a vaguer problem.
-	mismatchMemory = 10 * time.Second
 
 	// handshakesPerSecond is for each source, after a burst that fills the lobby.
 	handshakesPerSecond = 100
@@ -64,7 +62,9 @@ type tuning struct {
 	// stall is how long a peer may take none of our bytes.
 	stall     time.Duration
 	handshake time.Duration
-	lookup    func(ctx context.Context, host string) ([]string, error)
+	// mismatchMemory is how long a mismatch outranks a vaguer problem.
+	mismatchMemory time.Duration
+	lookup         func(ctx context.Context, host string) ([]string, error)
 }
 
 func defaultTuning(members int) tuning {
@@ -72,9 +72,10 @@ func defaultTuning(members int) tuning {
 		version: Version,
 		// Keep-alives grow with the square of the cluster, so a large one sends
 		// them less often.
-		keepAlive: min(max(time.Duration(members)*25*time.Millisecond, time.Second), 3*time.Second),
-		stall:     30 * time.Second,
-		handshake: 10 * time.Second,
-		lookup:    net.DefaultResolver.LookupHost,
+		keepAlive:      min(max(time.Duration(members)*25*time.Millisecond, time.Second), 3*time.Second),
+		stall:          30 * time.Second,
+		handshake:      10 * time.Second,
+		mismatchMemory: 10 * time.Second,
+		lookup:         net.DefaultResolver.LookupHost,
 	}
 }

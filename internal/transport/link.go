@@ -7,6 +7,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 var errOverflow = errors.New("the peer reads too slowly, and its send queue is full")
@@ -26,6 +27,10 @@ type link struct {
 	incarnation uint64
 	// upgraded is set if both ends speak the second version of the link.
 	upgraded bool
+	// warning names a difference in set-up that the link was made in spite of.
+	warning string
+	// delay is nil, except to imitate a distant peer.
+	delay func() time.Duration
 
 	ctx    context.Context // ends with the link, and keeps the first cause
 	cancel context.CancelCauseFunc
@@ -35,13 +40,20 @@ type link struct {
 
 	mu        sync.Mutex
 	queue     []frame
+	bulk      backlog
 	used      bool // since the last call of keepAlive
 	finishing bool
 }
 
-func newLink(c connection, number, incarnation uint64) *link {
-	l := &link{connection: c, number: number, incarnation: incarnation, wake: make(chan struct{}, 1)}
-	l.upgraded = c.tls.ConnectionState().NegotiatedProtocol == protocolNames[0]
+func newLink(c connection, number uint64, theirs hello) *link {
+	l := &link{
+		connection:  c,
+		number:      number,
+		incarnation: theirs.incarnation,
+		upgraded:    theirs.version > firstVersion,
+		wake:        make(chan struct{}, 1),
+		bulk:        backlog{window: newWindow()},
+	}
 	l.ctx, l.cancel = context.WithCancelCause(context.Background())
 	return l
 }
@@ -53,7 +65,7 @@ func (l *link) alive() bool { return l != nil && l.ctx.Err() == nil }
 func (l *link) close(cause error) {
 	l.cancel(cause)
 	l.mu.Lock()
-	l.queue, l.finishing = nil, true
+	l.queue, l.bulk.frames, l.finishing = nil, nil, true
 	l.mu.Unlock()
 	l.wakeWriter()
 	l.socket.Close()
@@ -68,7 +80,8 @@ func (l *link) abort(cause error) {
 	l.close(cause)
 }
 
-// finish ends the link once its queue is written.
+// finish ends the link once its queue is written. Bulk data that still waits for the
+// window is dropped.
 func (l *link) finish() {
 	l.mu.Lock()
 	l.finishing = true
@@ -77,10 +90,14 @@ func (l *link) finish() {
 }
 
 func (l *link) send(f frame) {
-	if err := checkHeader(f.channel, uint64(len(f.payload))); err != nil {
-		l.abort(err)
-		return
-	}
+	l.accept(f, func() {
+		l.enqueue(f)
+		l.used = f.channel != keepAliveChannel
+	})
+}
+
+// accept charges f to MaxQueue and calls keep with l.mu held, unless the link is ending.
+func (l *link) accept(f frame, keep func()) {
 	l.mu.Lock()
 	if l.finishing {
 		l.mu.Unlock()
@@ -93,11 +110,16 @@ func (l *link) send(f frame) {
 		l.abort(errOverflow)
 		return
 	}
-	first := len(l.queue) == 0
-	l.queue = append(l.queue, f)
-	l.used = f.channel != keepAliveChannel
+	keep()
 	l.mu.Unlock()
-	if first {
+}
+
+// enqueue hands f to the writer. l.mu is held.
+func (l *link) enqueue(f frame) {
+	if l.delay != nil {
+		f.due = clock() + l.delay()
+	}
+	if l.queue = append(l.queue, f); len(l.queue) == 1 {
 		l.wakeWriter()
 	}
 }

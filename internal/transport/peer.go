@@ -36,6 +36,7 @@ type peer struct {
 	problem    string
 	logged     string // the last problem that reached the log
 	mismatchAt time.Time
+	twins      twins
 }
 
 func newPeer(t *Transport, index int, member roster.Member) *peer {
@@ -100,18 +101,33 @@ func (p *peer) serve(l *link) {
 }
 
 func (p *peer) deliverAll(l *link) error {
-	reader := frameReader{source: l.tls}
+	reader := frameReader{source: l.tls, upgraded: l.upgraded}
 	for l.alive() {
 		f, err := reader.next()
+		if err == nil {
+			err = p.deliver(l, f)
+		}
 		if err != nil {
 			return err
 		}
-		if err := p.t.handler.Frame(l.ctx, p.index, f.channel, f.payload); err != nil {
-			if p.t.ctx.Err() != nil {
-				<-l.ctx.Done() // Close is letting the writer finish
-			}
-			return err
+	}
+	return nil
+}
+
+func (p *peer) deliver(l *link, f frame) error {
+	switch f.channel {
+	case bulkMark:
+		l.answerMark()
+	case bulkReceipt:
+		return l.takeReceipt(f.payload)
+	case twinNotice:
+		p.warnOfTwins(errOurTwin)
+	default:
+		err := p.t.handler.Frame(l.ctx, p.index, f.channel, f.payload)
+		if err != nil && p.t.ctx.Err() != nil {
+			<-l.ctx.Done() // Close is letting the writer finish
 		}
+		return err
 	}
 	return nil
 }
@@ -138,6 +154,9 @@ func (p *peer) setActive(l *link) {
 	p.mu.Unlock()
 	if l != nil && p.logs.Allow() {
 		p.t.logger.Info("peer connected", "peer", p.name)
+		if l.warning != "" {
+			p.t.logger.Warn(mismatchHeadline, "peer", p.name, "problem", l.warning)
+		}
 	}
 }
 
@@ -146,17 +165,17 @@ func (p *peer) report(err error) {
 	if p.t.ctx.Err() != nil {
 		return
 	}
-	_, mismatch := errors.AsType[*MismatchError](err)
+	difference, mismatch := errors.AsType[*MismatchError](err)
 	problem := describe(err)
 
 	p.mu.Lock()
-	if p.active.Load() != nil || !mismatch && time.Since(p.mismatchAt) < mismatchMemory {
+	if p.active.Load() != nil || !mismatch && time.Since(p.mismatchAt) < p.t.tuning.mismatchMemory {
 		p.mu.Unlock()
 		return
 	}
 	level, message := slog.LevelWarn, "no link to peer"
 	if mismatch {
-		level, message, p.mismatchAt = slog.LevelError, "peer is set up differently", time.Now()
+		level, message, p.mismatchAt = slog.LevelError, difference.headline, time.Now()
 	}
 	p.problem = problem
 	// Crossed dials are usual, and not worth a line.
@@ -174,10 +193,16 @@ func (p *peer) report(err error) {
 func (p *peer) state() PeerState {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	l, problem := p.active.Load(), p.problem
+	if twins := p.twinWarning(); l != nil && twins != nil {
+		problem = twins.reason
+	} else if l != nil {
+		problem = l.warning
+	}
 	return PeerState{
-		Connected:     p.active.Load() != nil,
+		Connected:     l != nil,
 		Since:         p.since,
-		Problem:       p.problem,
+		Problem:       problem,
 		BytesSent:     p.traffic.sent.Load(),
 		BytesReceived: p.traffic.received.Load(),
 	}

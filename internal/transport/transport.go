@@ -1,9 +1,10 @@
 // Package transport keeps one authenticated, ordered link to every other member.
 //
 // A link is a TLS 1.3 connection on which each end has proved that it holds its
-// key in the roster. Either end may dial. Frames on one link arrive in order,
-// and none is missing before the last that arrives. Nothing is resent from one
-// link to the next: the Handler hears of each new link and makes up for it.
+// key in the roster. Either end may dial. A link carries plain frames and bulk
+// frames. Those of one kind arrive in order, and none is missing before the last
+// that arrives. Nothing is resent from one link to the next: the Handler hears of
+// each new link and makes up for it.
 package transport
 
 import (
@@ -51,7 +52,7 @@ type Config struct {
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Delay, if set, holds each frame back before it is written, to imitate a
-	// distant peer. Send calls it for each frame.
+	// distant peer. It is called for each frame, from any goroutine.
 	Delay func(peer int) time.Duration
 }
 
@@ -60,8 +61,8 @@ type PeerState struct {
 	Connected bool
 	// Since is when Connected last changed, or zero if it never has.
 	Since time.Time
-	// Problem is a mismatch in set-up, or why the link last failed. It is empty
-	// while the link is up.
+	// Problem is a mismatch in set-up, or why the link last failed. While the link
+	// is up, it is empty or a warning.
 	Problem string
 	// BytesSent and BytesReceived count all links so far, with TLS's overhead but
 	// not its handshakes.
@@ -124,13 +125,14 @@ func newTuned(c Config, tuning tuning) (*Transport, error) {
 		logger:       c.Logger,
 		delay:        c.Delay,
 		listener:     c.Listener,
-		incarnation:  rand.Uint64() >> 1, // links are numbered upwards from it
+		incarnation:  1 + rand.Uint64()>>1, // links are numbered upwards from it
 		peers:        make([]*peer, members),
 		lobby:        lobby{capacity: members + spareHandshakes},
 		throttle:     newThrottle(members + spareHandshakes),
 		dialSlots:    make(chan struct{}, max(4, members/8)),
 		strangerLogs: rate.NewLimiter(rate.Every(logInterval), logBurst),
 	}
+	identity.hello.coordinatorFrom = c.CoordinatorFrom
 	identity.server.GetConfigForClient = t.throttle.admit
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.close = sync.OnceValue(t.shutDown)
@@ -162,21 +164,31 @@ func (t *Transport) Addr() net.Addr { return t.listener.Addr() }
 // never calls the Handler. Nobody may change payload afterwards. A payload above
 // MaxFrame, or a queue above MaxQueue, resets the link.
 func (t *Transport) Send(peer int, c Channel, payload []byte) {
-	l := t.activeLink(peer)
-	if l == nil {
-		return
+	if l := t.linkFor(peer, c, payload); l != nil {
+		l.send(frame{channel: c, payload: payload})
 	}
-	f := frame{channel: c, payload: payload}
-	if t.delay != nil {
-		f.due = clock() + t.delay(peer)
-	}
-	l.send(f)
 }
 
 // SendBulk is Send for a frame that may wait. Bulk frames keep their order among
-// themselves, but a later frame from Send may arrive first.
+// themselves, but leave in pieces and only as fast as the peer receives them, so that
+// a later frame from Send arrives first. On a link of version 1, SendBulk is just Send.
 func (t *Transport) SendBulk(peer int, c Channel, payload []byte) {
-	t.Send(peer, c, payload)
+	if l := t.linkFor(peer, c, payload); l != nil {
+		l.sendBulk(frame{channel: c, payload: payload})
+	}
+}
+
+// linkFor returns the link that can carry a frame, or nil.
+func (t *Transport) linkFor(peer int, c Channel, payload []byte) *link {
+	l := t.activeLink(peer)
+	if l == nil {
+		return nil
+	}
+	if err := checkHeader(c, uint64(len(payload))); err != nil {
+		l.abort(err)
+		return nil
+	}
+	return l
 }
 
 // Upgraded reports whether there is a link to peer, and it is of version 2. The

@@ -258,7 +258,7 @@ func TestADrainedQueueIsOneWrite(t *testing.T) {
 	for i := range frames {
 		frames[i] = frame{channel: Votes, payload: make([]byte, 2000)}
 	}
-	must(0, newLink(c, 0, 0).writeFrames(frames))
+	must(0, newLink(c, 0, hello{}).writeFrames(frames))
 	for range frames {
 		arbiter.receive()
 	}
