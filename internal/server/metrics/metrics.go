@@ -13,9 +13,6 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 )
 
-// maxScrapes bounds the scrapes in progress, since they need no token.
-const maxScrapes = 8
-
 // Source is the part of a member that the metrics are read from.
 type Source interface {
 	Status() api.Status
@@ -38,7 +35,7 @@ func NewHandler(source Source, process Process) http.Handler {
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
 }
 
 // collector reads the member at each scrape, so the fast path pays nothing.

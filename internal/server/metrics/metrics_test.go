@@ -68,15 +68,8 @@ func TestMetricsShowTheMembersCounts(t *testing.T) {
 
 func TestAlertsAndDocsMatchTheMetrics(t *testing.T) {
 	names := regexp.MustCompile(`verdict_[a-z_]+`)
-	read := func(path string) string {
-		data, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return string(data)
-	}
-	text, docs := scrape(t), read("../../../docs/monitoring.md")
-	for _, name := range names.FindAllString(read("../../../deploy/alerts.yml")+docs, -1) {
+	text, docs := scrape(t), read(t, "docs/monitoring.md")
+	for _, name := range names.FindAllString(read(t, "deploy/alerts.yml")+docs, -1) {
 		if !strings.Contains(text, name+" ") && !strings.Contains(text, name+"{") {
 			t.Errorf("%s is not a metric", name)
 		}
@@ -86,4 +79,23 @@ func TestAlertsAndDocsMatchTheMetrics(t *testing.T) {
 			t.Errorf("%s is not documented", match[1])
 		}
 	}
+}
+
+// Only promtool can run the alerts' tests, so this sees that none is missing.
+func TestEveryAlertIsTestedAndDocumented(t *testing.T) {
+	tests, docs := read(t, "deploy/alerts_test.yml"), read(t, "docs/monitoring.md")
+	for _, match := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(read(t, "deploy/alerts.yml"), -1) {
+		if !strings.Contains(tests, `"`+match[1]+`"`) || !strings.Contains(docs, "`"+match[1]+"`") {
+			t.Errorf("%s lacks a test, or a row in the docs", match[1])
+		}
+	}
+}
+
+// read returns a file of the repository.
+func read(t *testing.T, path string) string {
+	data, err := os.ReadFile("../../../" + path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
 }
