@@ -53,8 +53,34 @@ func (n *Node) AppendOnce(ctx context.Context, key string, data []byte) (index u
 // AppendAll appends up to [MaxAppendEntries] entries, with [MaxAppendBytes] in
 // all, and returns their indexes. It takes all or none. Those that are not
 // retries keep their order, with nothing between them.
+//
+// A faulty member can append copies of entries that have keys, and so make them
+// retries that stand elsewhere. Where the order matters, use [Node.AppendCall].
 func (n *Node) AppendAll(ctx context.Context, entries []NewEntry) (indexes []uint64, err error) {
 	return n.member.Log().Append(ctx, entries)
+}
+
+// AppendCall is [Node.AppendAll] with one idempotency key for the whole call. The
+// entries get consecutive indexes, in their order, whatever faulty members do. If
+// the log has a call with the same key and the same entries, it returns their
+// indexes and adds nothing.
+//
+// It fails with [ErrInvalid] while a cluster of the first release has yet to
+// switch to the log's new rules, which [Node.LogStatus] shows.
+func (n *Node) AppendCall(ctx context.Context, key string, entries [][]byte) (indexes []uint64, err error) {
+	return n.member.Log().AppendCall(ctx, key, entries)
+}
+
+// GoOnWithout gives this member's signed consent that the log switches to its new
+// rules without a member that is gone for good. It returns once the consent is
+// durable. The log switches when a quorum has consented. A consent cannot be taken
+// back, and a repeat is harmless.
+func (n *Node) GoOnWithout(ctx context.Context, member string) error {
+	gone, err := api.FindPeer(n.member.Status(), member)
+	if err != nil {
+		return err
+	}
+	return n.member.Log().GoOnWithout(ctx, gone.Member)
 }
 
 // Subscribe yields the log's entries in order, from an index on, and waits for

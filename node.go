@@ -2,17 +2,21 @@ package verdict
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
 	"github.com/verdict-bft/verdict/cluster"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/setup/cursors"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
 
 // Node is a running member. It is safe for concurrent use.
 type Node struct {
-	member *node.Node
+	member  *node.Node
+	cursors *cursors.Guard
 }
 
 // Option changes how [Open] runs a member.
@@ -44,7 +48,11 @@ func Open(dir string, opts ...Option) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Node{member: member}, nil
+	guard, err := cursors.Open(disk.OS, h.DataDir())
+	if err != nil {
+		return nil, errors.Join(err, member.Close())
+	}
+	return &Node{member: member, cursors: guard}, nil
 }
 
 // Propose gives this member's answer to a question, and returns once that is
@@ -106,9 +114,15 @@ func (n *Node) Certificate(name string) (cluster.Decision, error) {
 // for the first until ctx ends. The limit is at most [MaxPage].
 //
 // To go on, add their number to after. That cursor survives a restart. It means
-// nothing to another member.
+// nothing to another member. After "verdict rejoin" the feed has another order, so
+// every other cursor is [ErrInvalid] until the program has read from 0 again. It
+// must then forget all the cursors that it has stored.
 func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]Decision, error) {
-	return n.member.Decisions(ctx, after, limit)
+	skip, _, err := n.cursors.Resolve(after, cursors.Counted)
+	if err != nil {
+		return nil, err
+	}
+	return n.member.Decisions(ctx, skip, limit)
 }
 
 // Status returns this member's view of itself and of its cluster.

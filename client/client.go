@@ -19,6 +19,8 @@ import (
 	"unicode"
 
 	"github.com/go-json-experiment/json"
+
+	"github.com/verdict-bft/verdict/internal/api"
 )
 
 const (
@@ -31,11 +33,13 @@ const (
 )
 
 // Client calls one member. It is safe for concurrent use. It does not retry a
-// failed call, but every proposal and deadline is safe to repeat.
+// failed call. Every call is safe to repeat, except an append without a key.
 type Client struct {
 	base  string
 	token string
 	http  *http.Client
+	// once is http for calls that must not arrive twice.
+	once *http.Client
 }
 
 // Option changes how [New] makes a client.
@@ -79,7 +83,24 @@ func New(address, token string, options ...Option) (*Client, error) {
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		}
 	}
+	once := *c.http
+	once.Transport = noReplay{once.Transport}
+	c.once = &once
 	return c, nil
+}
+
+// noReplay keeps a transport from sending a body again. Go's HTTP/2 client does
+// that after some stream resets, which a proxy can send although it has passed the
+// request on.
+type noReplay struct{ transport http.RoundTripper }
+
+func (n noReplay) RoundTrip(request *http.Request) (*http.Response, error) {
+	single := *request
+	single.GetBody = nil
+	if n.transport == nil {
+		return http.DefaultTransport.RoundTrip(&single)
+	}
+	return n.transport.RoundTrip(&single)
 }
 
 // CloseIdleConnections frees the connections that no call is using.
@@ -98,16 +119,18 @@ type call struct {
 	query        url.Values
 	header       http.Header
 	body         []byte
+	unrepeatable bool // a second copy would take effect too
 }
 
 // post sends in as JSON.
-func (c *Client) post(ctx context.Context, path string, query url.Values, in, out any) error {
+func (c *Client) post(ctx context.Context, call call, in, out any) error {
 	body, err := json.Marshal(in)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
-	header := http.Header{"Content-Type": {"application/json"}}
-	return c.do(ctx, call{method: http.MethodPost, path: path, query: query, header: header, body: body}, out)
+	call.method, call.body = http.MethodPost, body
+	call.header = http.Header{"Content-Type": {"application/json"}}
+	return c.do(ctx, call, out)
 }
 
 // do makes a call, and decodes a successful answer into out.
@@ -123,7 +146,11 @@ func (c *Client) do(ctx context.Context, call call, out any) error {
 	maps.Copy(request.Header, call.header)
 	request.Header.Set("Authorization", "Bearer "+c.token)
 
-	response, err := c.http.Do(request)
+	sender := c.http
+	if call.unrepeatable {
+		sender = c.once
+	}
+	response, err := sender.Do(request)
 	if err != nil {
 		return c.unreachable(ctx, err)
 	}
@@ -150,7 +177,7 @@ func (c *Client) unreachable(ctx context.Context, err error) error {
 	if e, ok := errors.AsType[*url.Error](err); ok {
 		err = e.Err
 	}
-	return fmt.Errorf("cannot reach the member at %s: %w", c.base, err)
+	return fmt.Errorf("%w at %s: %w", api.ErrUnreachable, c.base, err)
 }
 
 func (c *Client) unexpected(what string) error {

@@ -57,7 +57,7 @@ func (c *Client) Lookup(ctx context.Context, names []string, wait time.Duration)
 	var answer struct {
 		Results []Result `json:"results"`
 	}
-	if err := c.post(ctx, "/v1/lookup", url.Values{"wait": {wait.String()}}, names, &answer); err != nil {
+	if err := c.post(ctx, call{path: "/v1/lookup", query: url.Values{"wait": {wait.String()}}}, names, &answer); err != nil {
 		return nil, err
 	}
 	if !slices.EqualFunc(names, answer.Results, func(name string, r Result) bool { return name == r.Name }) {
@@ -69,8 +69,13 @@ func (c *Client) Lookup(ctx context.Context, names []string, wait time.Duration)
 // FeedQuery selects a page of the feed.
 type FeedQuery struct {
 	// After is the cursor: how many decisions to skip. It is valid for one
-	// member only, and survives that member's restarts.
+	// member only, and survives that member's restarts. After "verdict rejoin" it
+	// is [ErrInvalid], but only until some reader without Opaque starts again from 0.
 	After uint64
+	// Opaque promises that After is 0 or the Cursor of a [Page], and never a count
+	// of the program's own. A cursor from before "verdict rejoin" is then always
+	// [ErrInvalid]. Set it in new programs.
+	Opaque bool
 	// Limit is the most decisions to return, up to [MaxPage]. Zero means 1,000.
 	Limit int
 	// Wait is how long the member waits if it has no decision after the cursor.
@@ -98,11 +103,18 @@ func (c *Client) Decisions(ctx context.Context, q FeedQuery) (Page, error) {
 	if q.Limit != 0 {
 		query.Set("limit", strconv.Itoa(q.Limit))
 	}
+	// A member takes Go's own User-Agent for a reader that counts.
+	header := http.Header{"User-Agent": {"Go-http-client/1.1"}}
+	if q.Opaque {
+		header.Set("User-Agent", "verdict-client")
+	}
 	var page Page
-	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/decisions", query: query}, &page); err != nil {
+	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/decisions", query: query, header: header}, &page); err != nil {
 		return Page{}, err
 	}
-	if page.Cursor != q.After+uint64(len(page.Decisions)) {
+	next := q.After + uint64(len(page.Decisions))
+	// The opaque cursors of a member that has rejoined start above 0.
+	if rebased := q.Opaque && q.After == 0 && page.Cursor > next; page.Cursor != next && !rebased {
 		return Page{}, c.unexpected("its cursor does not follow its decisions")
 	}
 	return page, nil

@@ -45,10 +45,7 @@ var kinds = map[int]error{
 }
 
 func newError(response *http.Response, body []byte) *Error {
-	e := &Error{StatusCode: response.StatusCode}
-	if seconds, err := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16); err == nil {
-		e.RetryAfter = time.Duration(seconds) * time.Second
-	}
+	e := &Error{StatusCode: response.StatusCode, RetryAfter: retryAfter(response.Header)}
 	var answer struct {
 		Error string `json:"error"`
 		State State  `json:"state"`
@@ -63,4 +60,22 @@ func newError(response *http.Response, body []byte) *Error {
 		e.kind = ErrUnknown
 	}
 	return e
+}
+
+// retryAfter reads seconds, or a date as a proxy may send (RFC 9110, section
+// 10.2.3). A date counts from the answer's own, since the two clocks may differ.
+func retryAfter(header http.Header) time.Duration {
+	text := header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(text, 10, 32); err == nil {
+		return time.Duration(seconds) * time.Second
+	}
+	at, err := http.ParseTime(text)
+	if err != nil {
+		return 0
+	}
+	now, err := http.ParseTime(header.Get("Date"))
+	if err != nil {
+		now = time.Now()
+	}
+	return max(0, at.Sub(now))
 }

@@ -30,6 +30,8 @@ type (
 	// ProvenEntry is an entry's Index and Data with their Proof. As JSON, it is
 	// what "verdict verify" checks.
 	ProvenEntry = api.ProvenEntry
+	// LogStatus is the state of one member's copy of the ordered log.
+	LogStatus = api.LogStatus
 )
 
 // longestWait is the most that a member waits. The caller's context ends it sooner.
@@ -59,10 +61,10 @@ func (c *Client) AppendOnce(ctx context.Context, key string, data []byte) (index
 // AppendAll appends up to [MaxAppendEntries] entries, with [MaxAppendBytes] in
 // all, and returns their indexes. The member takes all or none. Those that are not
 // retries keep their order, with nothing between them.
+//
+// A faulty member can append copies of entries that have keys, and so make them
+// retries that stand elsewhere. Where the order matters, use [Client.AppendCall].
 func (c *Client) AppendAll(ctx context.Context, entries []NewEntry) (indexes []uint64, err error) {
-	var answer struct {
-		Indexes []uint64 `json:"indexes"`
-	}
 	var body any = entries
 	if !slices.ContainsFunc(entries, func(e NewEntry) bool { return e.Key != "" }) {
 		// Bare strings are quicker to write and to read.
@@ -72,13 +74,42 @@ func (c *Client) AppendAll(ctx context.Context, entries []NewEntry) (indexes []u
 		}
 		body = bare
 	}
-	if err := c.post(ctx, "/v1/log/batch", longestWait, body, &answer); err != nil {
+	unkeyed := slices.ContainsFunc(entries, func(e NewEntry) bool { return e.Key == "" })
+	return c.append(ctx, call{query: longestWait, unrepeatable: unkeyed}, body, len(entries))
+}
+
+// AppendCall is [Client.AppendAll] with one idempotency key for the whole call.
+// The entries get consecutive indexes, in their order, whatever faulty members do.
+// If the log has a call with the same key and the same entries, it returns their
+// indexes and adds nothing.
+//
+// It fails with [ErrInvalid] while a cluster of the first release has yet to
+// switch to the log's new rules, which [Client.Status] shows.
+func (c *Client) AppendCall(ctx context.Context, key string, entries [][]byte) (indexes []uint64, err error) {
+	query := url.Values{"call_key": {key}, "wait": longestWait["wait"]}
+	return c.append(ctx, call{query: query}, entries, len(entries))
+}
+
+func (c *Client) append(ctx context.Context, call call, body any, count int) ([]uint64, error) {
+	var answer struct {
+		Indexes []uint64 `json:"indexes"`
+	}
+	call.path = "/v1/log/batch"
+	if err := c.post(ctx, call, body, &answer); err != nil {
 		return nil, err
 	}
-	if len(answer.Indexes) != len(entries) || len(entries) == 0 {
+	if len(answer.Indexes) != count || count == 0 {
 		return nil, c.unexpected("it did not send one index for each entry")
 	}
 	return answer.Indexes, nil
+}
+
+// GoOnWithout gives the member's signed consent that the log switches to its new
+// rules without another member, which is gone for good. It returns once the consent
+// is durable. The log switches when a quorum has consented. A consent cannot be
+// taken back, and a repeat is harmless.
+func (c *Client) GoOnWithout(ctx context.Context, member string) error {
+	return c.submit(ctx, "/v1/log/go-on-without", map[string]string{"member": member}, 1)
 }
 
 // LogQuery selects a page of the ordered log.

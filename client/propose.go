@@ -36,7 +36,7 @@ func (c *Client) submit(ctx context.Context, path string, body any, count int) e
 	var answer struct {
 		Accepted int `json:"accepted"`
 	}
-	if err := c.post(ctx, path, nil, body, &answer); err != nil {
+	if err := c.post(ctx, call{path: path}, body, &answer); err != nil {
 		return err
 	}
 	if answer.Accepted != count {

@@ -189,7 +189,7 @@ paths:
         - $ref: "#/components/parameters/quorumWait"
         - name: Idempotency-Key
           in: header
-          description: If the log has an entry with the same key and the same bytes, its index is returned and nothing is added.
+          description: If the log has an entry with the same key and the same bytes, its index is returned and nothing is added. Quotes are part of the key.
           schema: { type: string, minLength: 1, maxLength: 256 }
       requestBody:
         required: true
@@ -248,9 +248,16 @@ paths:
         Its entries keep their order, with nothing between them.
       parameters:
         - $ref: "#/components/parameters/quorumWait"
+        - name: call_key
+          in: query
+          description: >-
+            One idempotency key for the whole call, which no member can then split or reorder. If the log has a call
+            with the same key and the same entries, its indexes are returned and nothing is added. It cannot be
+            combined with other keys, and gets 400 until the log follows its new rules.
+          schema: { type: string, minLength: 1, maxLength: 256 }
         - name: Idempotency-Key
           in: header
-          description: The entry at position N, from 1, gets the key KEY#N unless it has its own.
+          description: The entry at position N, from 1, gets the key KEY#N unless it has its own. Quotes are part of the key.
           schema: { type: string, minLength: 1, maxLength: 250 }
       requestBody:
         required: true
@@ -287,6 +294,31 @@ paths:
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
         "504": { $ref: "#/components/responses/NoQuorum" }
+
+  /v1/log/go-on-without:
+    post:
+      operationId: goOnWithout
+      summary: Consent that the log switches to its new rules without a member that is gone for good
+      description: Needs the API token. The log switches when a quorum has consented. A consent cannot be taken back.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [member]
+              properties:
+                member: { type: string, description: "The name of the member that is gone, as in cluster.toml." }
+      responses:
+        "202": { $ref: "#/components/responses/Accepted" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
 
   /v1/log/proof:
     get:

@@ -33,11 +33,12 @@ which "verdict verify" checks. If there is no decision, the command fails.`,
 		if err != nil {
 			return err
 		}
-		results, err := bulk.Await(cmd.Context(), c, args, time.Now().Add(*wait), 0, func(int) {})
+		caller, until := newCaller(cmd, c), time.Now().Add(*wait)
+		results, err := bulk.Await(cmd.Context(), caller, args, until, 0, func(int) {})
 		if err != nil {
 			return err
 		}
-		if err := report.printOne(cmd, c, results[0]); err != nil {
+		if err := report.printOne(cmd, caller, results[0], until); err != nil {
 			return err
 		}
 		undecided := client.ErrPending

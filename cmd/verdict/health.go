@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/api"
 )
 
 const (
@@ -19,13 +20,14 @@ const (
 func newHealthCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "health",
-		Short: "Exit with 0 if a member is connected to a quorum",
-		Long: `Exit with 0 if a member answers and is connected to a quorum. Otherwise say why,
-and exit with 1. It is for scripts, and for containers that have no other tool.`,
+		Short: "Exit with 0 if a member can serve now",
+		Long: `Exit with 0 if a member is ready: it is connected to a quorum, it has caught up,
+and its disk answers. Otherwise say why, and exit with 1. The command is for
+scripts, and for containers that have no other tool.`,
 		Args: cobra.NoArgs,
 	}
 	target := addMemberFlags(cmd)
-	alive := cmd.Flags().Bool("alive", false, "do not ask for a quorum")
+	alive := cmd.Flags().Bool("alive", false, "ask only that the member answers and has not stopped")
 	wait := cmd.Flags().Duration("wait", 0, "keep trying for this long")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -66,7 +68,7 @@ func checkHealth(ctx context.Context, c *client.Client, aliveIsEnough bool) (cli
 	case status.Stopped != "":
 		err = fmt.Errorf("%s has stopped: %s", status.Name, status.Stopped)
 	case !status.Ready && !aliveIsEnough:
-		err = fmt.Errorf("%s reaches fewer than the %d members of a quorum", status.Name, status.Quorum)
+		err = fmt.Errorf("%s is not ready: %s", status.Name, api.WhyNotReady(status))
 	}
 	return status, err
 }

@@ -12,10 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
-// defaultLogWait is below answerTimeout, so that the message names the likely cause.
+// defaultLogWait is below dial.Silence, so that the message names the likely cause.
 const defaultLogWait = 30 * time.Second
 
 func newLogCommand() *cobra.Command {
@@ -25,9 +26,11 @@ func newLogCommand() *cobra.Command {
 		Long: `Every member holds the same entries in the same order, with indexes from 1.
 Entries are kept for ever.`,
 		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return usagef("say what to do: append, tail or proof") },
+		RunE: func(*cobra.Command, []string) error {
+			return usagef("say what to do: append, tail, proof or go-on-without")
+		},
 	}
-	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand())
+	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newGoOnWithoutCommand())
 	return cmd
 }
 
@@ -37,7 +40,10 @@ func newLogTailCommand() *cobra.Command {
 		Short: "Print the log's last entries, or all from an index",
 		Long: `Print one entry on each line: its index, a tab, and its data with control
 characters escaped. For the exact bytes use --json, which prints one object on
-each line, with the data in base64.`,
+each line, with the data in base64.
+
+With --follow, the command waits for a member that restarts, and goes on with no
+gap and no repeat.`,
 		Example: `  verdict log tail --dir net/node0
   verdict log tail --dir net/node0 --from 1 --follow --json`,
 		Args: cobra.NoArgs,
@@ -55,7 +61,18 @@ each line, with the data in base64.`,
 		if err != nil {
 			return err
 		}
-		end, err := c.Entries(cmd.Context(), client.LogQuery{From: math.MaxInt64})
+		caller, until := newCaller(cmd, c), time.Now()
+		if *follow {
+			until = bulk.Forever()
+		}
+		read := func(query client.LogQuery) (page client.LogPage, err error) {
+			err = caller.Retry(cmd.Context(), until, func() (err error) {
+				page, err = c.Entries(cmd.Context(), query)
+				return err
+			})
+			return page, err
+		}
+		end, err := read(client.LogQuery{From: math.MaxInt64})
 		if err != nil {
 			return err
 		}
@@ -64,7 +81,7 @@ each line, with the data in base64.`,
 			query.From = end.Length - min(*last, end.Length) + 1
 		}
 		for *follow || query.From <= end.Length {
-			page, err := c.Entries(cmd.Context(), query)
+			page, err := read(query)
 			if *follow && cmd.Context().Err() != nil {
 				return nil // an interrupt is how following ends
 			}
@@ -114,7 +131,11 @@ func newLogProofCommand() *cobra.Command {
 		}
 		ctx, cancel := context.WithTimeout(cmd.Context(), defaultLogWait)
 		defer cancel()
-		entry, err := c.Prove(ctx, index)
+		var entry client.ProvenEntry
+		err = newCaller(cmd, c).Retry(ctx, time.Now().Add(defaultLogWait), func() (err error) {
+			entry, err = c.Prove(ctx, index)
+			return err
+		})
 		if errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("no quorum has signed for entry %d after %v: see verdict status", index, defaultLogWait)
 		} else if err != nil {

@@ -14,6 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
+	"github.com/verdict-bft/verdict/internal/command/dial"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
 
@@ -24,10 +26,11 @@ const (
 )
 
 type logAppendFlags struct {
-	target           *memberFlags
-	asJSON           *bool
-	file, lines, key string
-	wait             time.Duration
+	target       *memberFlags
+	asJSON       *bool
+	file, lines  string
+	key, callKey string
+	wait         time.Duration
 }
 
 func newLogAppendCommand() *cobra.Command {
@@ -39,10 +42,15 @@ func newLogAppendCommand() *cobra.Command {
 durable. Entries are kept for ever, and equal ones stay separate.
 
 An append that fails may still take effect. With --key it is safe to run again,
-also at another member: an entry with the same key and data is added only once.`,
+also at another member: an entry with the same key and data is added only once.
+
+A faulty member can copy lines that have such keys, and so change their order.
+--call-key prevents that: all the lines are one unit, with consecutive indexes.
+There may then be up to 10,000 of them, with 3 MiB in all.`,
 		Example: `  verdict log append --dir net/node0 "release 7 approved"
   verdict log append --dir net/node0 --file report.pdf --key report-2031
-  verdict log append --dir net/node0 --lines events.jsonl --key import-12`,
+  verdict log append --dir net/node0 --lines events.jsonl --key import-12
+  verdict log append --dir net/node0 --lines transaction.sql --call-key tx-88`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: f.run,
 	}
@@ -51,6 +59,8 @@ also at another member: an entry with the same key and data is added only once.`
 	flags.StringVar(&f.file, "file", "", "append this `file`, byte for byte, as one entry; - is standard input")
 	flags.StringVar(&f.lines, "lines", "", "append each line of this text `file` that is not empty, in order; - is standard input")
 	flags.StringVar(&f.key, "key", "", "an idempotency `key`; with --lines, line N gets KEY#N")
+	flags.StringVar(&f.callKey, "call-key", "", "one idempotency `key` for all the entries, which keeps them together and in order")
+	cmd.MarkFlagsMutuallyExclusive("key", "call-key")
 	flags.DurationVar(&f.wait, "wait", defaultLogWait, "give up after this long with nothing ordered (at most 1m)")
 	return cmd
 }
@@ -63,15 +73,20 @@ func (f *logAppendFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	c, err := f.target.writer()
+	if fit := len(oneAppend(entries, len(f.callKey))); f.callKey != "" && fit < len(entries) {
+		return fmt.Errorf("nothing was appended: --call-key takes up to %d entries and %d bytes, and only the first %d of the %d fit",
+			client.MaxAppendEntries, client.MaxAppendBytes, fit, len(entries))
+	}
+	writer, err := f.target.writer()
 	if err != nil {
 		return err
 	}
+	c := newCaller(cmd, writer)
 	bar := newProgress(cmd, "appending", len(entries))
 	var indexes []uint64
 	for len(indexes) < len(entries) && err == nil {
 		var more []uint64
-		more, err = f.send(cmd.Context(), c, oneAppend(entries[len(indexes):]))
+		more, err = f.send(cmd.Context(), c, oneAppend(entries[len(indexes):], len(f.callKey)))
 		indexes = append(indexes, more...)
 		bar.Add(len(more))
 	}
@@ -98,16 +113,25 @@ func (f *logAppendFlags) check(cmd *cobra.Command, args []string) error {
 		return usagef("give one of DATA, --file and --lines")
 	case len(args) == 1 && args[0] == "":
 		return usagef("the entry is empty")
-	case cmd.Flags().Changed("key") && (f.key == "" || len(f.key) > keyLimit || !utf8.ValidString(f.key)):
+	case cmd.Flags().Changed("key") && !isKey(f.key, keyLimit):
 		return usagef("--key must be from 1 to %d bytes of UTF-8", keyLimit)
-	case f.wait <= 0 || f.wait > answerTimeout:
-		return usagef("--wait must be above zero, and at most %v", answerTimeout)
+	case cmd.Flags().Changed("call-key") && !isKey(f.callKey, client.MaxIdempotencyKey):
+		return usagef("--call-key must be from 1 to %d bytes of UTF-8", client.MaxIdempotencyKey)
+	case f.wait <= 0 || f.wait > dial.Silence:
+		return usagef("--wait must be above zero, and at most %v", dial.Silence)
 	}
 	return nil
 }
 
+func isKey(key string, limit int) bool {
+	return key != "" && len(key) <= limit && utf8.ValidString(key)
+}
+
 func (f *logAppendFlags) read(cmd *cobra.Command, args []string) ([]client.NewEntry, error) {
 	if len(args) == 1 {
+		if args[0] == "-" {
+			fmt.Fprintln(cmd.ErrOrStderr(), `Warning: this appends the text "-". To append standard input, use --file - instead.`)
+		}
 		return []client.NewEntry{{Data: []byte(args[0]), Key: f.key}}, nil
 	}
 	name, in := f.file+f.lines, cmd.InOrStdin()
@@ -159,8 +183,8 @@ func (f *logAppendFlags) readLines(name string, in io.Reader) (entries []client.
 }
 
 // oneAppend returns as many of the first entries as one call takes.
-func oneAppend(entries []client.NewEntry) []client.NewEntry {
-	size := 0
+func oneAppend(entries []client.NewEntry, callKeyBytes int) []client.NewEntry {
+	size := callKeyBytes
 	for i, e := range entries {
 		if size += len(e.Data) + len(e.Key); size > client.MaxAppendBytes || i == client.MaxAppendEntries {
 			return entries[:i]
@@ -169,10 +193,28 @@ func oneAppend(entries []client.NewEntry) []client.NewEntry {
 	return entries
 }
 
-func (f *logAppendFlags) send(ctx context.Context, c *client.Client, entries []client.NewEntry) ([]uint64, error) {
-	ctx, cancel := context.WithTimeout(ctx, f.wait)
+// send repeats a failed append only if a key makes that safe.
+func (f *logAppendFlags) send(ctx context.Context, c *bulk.Caller, entries []client.NewEntry) (indexes []uint64, err error) {
+	until := time.Now().Add(f.wait)
+	ctx, cancel := context.WithDeadline(ctx, until)
 	defer cancel()
-	indexes, err := c.AppendAll(ctx, entries)
+	attempt := func() (err error) {
+		if f.callKey == "" {
+			indexes, err = c.AppendAll(ctx, entries)
+			return err
+		}
+		data := make([][]byte, len(entries))
+		for i, entry := range entries {
+			data[i] = entry.Data
+		}
+		indexes, err = c.AppendCall(ctx, f.callKey, data)
+		return err
+	}
+	if f.key == "" && f.callKey == "" {
+		err = attempt()
+	} else {
+		err = c.Retry(ctx, until, attempt)
+	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("not ordered after %v, perhaps for lack of a quorum; the append may still take effect", f.wait)
 	}

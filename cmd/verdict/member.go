@@ -2,29 +2,19 @@ package main
 
 import (
 	"cmp"
-	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
+	"github.com/verdict-bft/verdict/internal/command/dial"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
-)
-
-const (
-	dialTimeout = 10 * time.Second
-	// answerTimeout ends a call to a member that hangs. It is above any wait that a command asks for.
-	answerTimeout = time.Minute
 )
 
 // memberFlags say which member a command calls, and with what token.
@@ -51,6 +41,18 @@ func (f *memberFlags) reader() (*client.Client, error) { return f.connect(false)
 // writer returns a client that is meant to speak for the member.
 func (f *memberFlags) writer() (*client.Client, error) { return f.connect(true) }
 
+// newCaller makes a command wait for a member that restarts. Only with --wait does
+// it wait for one that is down from the start: that may be a wrong address.
+func newCaller(cmd *cobra.Command, c *client.Client) *bulk.Caller {
+	return &bulk.Caller{
+		Client:     c,
+		AwaitStart: cmd.Flags().Changed("wait"),
+		OnOutage: func(cause error) {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Waiting for the member: %s\n", safeText(cause.Error()))
+		},
+	}
+}
+
 // connect prefers flags to the member's folder, and the folder to the environment.
 func (f memberFlags) connect(write bool) (*client.Client, error) {
 	if f.dir == "" && f.api == "" {
@@ -70,21 +72,15 @@ func (f memberFlags) connect(write bool) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	trust, err := f.trust(local)
+	transport, err := f.transport(local)
 	if err != nil {
 		return nil, err
-	}
-	transport := &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
-		TLSHandshakeTimeout: dialTimeout,
-		TLSClientConfig:     trust,
 	}
 	if f.api != "" { // a folder's member is on this machine
 		transport.Proxy = http.ProxyFromEnvironment
 	}
 	c, err := client.New(cmp.Or(f.api, local.URL), token, client.WithHTTPClient(&http.Client{
 		Transport:     transport,
-		Timeout:       answerTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}))
 	if err != nil {
@@ -110,43 +106,21 @@ func (f memberFlags) chooseToken(local *home.Client, write bool) (string, error)
 	return "", usagef("--api needs a token: give --token-file or --token, or set VERDICT_TOKEN")
 }
 
-// trust returns the TLS settings, or nil for the system's.
-func (f memberFlags) trust(local *home.Client) (*tls.Config, error) {
-	roots := x509.NewCertPool()
+// transport trusts --ca-cert, or else the member's own certificate, or else the system's.
+func (f memberFlags) transport(local *home.Client) (*http.Transport, error) {
 	switch {
 	case f.caCert != "":
 		text, err := home.ReadPEM(f.caCert)
 		if err != nil {
 			return nil, err
 		}
+		roots := x509.NewCertPool()
 		if !roots.AppendCertsFromPEM(text) {
 			return nil, fmt.Errorf("%s holds no certificate in PEM form", f.caCert)
 		}
-		return &tls.Config{RootCAs: roots}, nil
-	case local.TLSCert != nil:
-		// Trust the member's own certificate alone, under any name that it bears:
-		// it is seldom made out to the loopback address.
-		leaf, err := firstCertificate(local.TLSCert)
-		if err != nil {
-			return nil, fmt.Errorf("the API certificate of %s: %w", f.dir, err)
-		}
-		roots.AddCert(leaf)
-		config := &tls.Config{RootCAs: roots}
-		if len(leaf.DNSNames) > 0 {
-			config.ServerName = strings.Replace(leaf.DNSNames[0], "*", "any", 1)
-		} else if len(leaf.IPAddresses) > 0 {
-			config.ServerName = leaf.IPAddresses[0].String()
-		}
-		return config, nil
+		return dial.Trusting(roots), nil
+	case local.TLSCertFile != "":
+		return dial.Pinning(local.TLSCertFile), nil
 	}
-	return nil, nil
-}
-
-func firstCertificate(text []byte) (*x509.Certificate, error) {
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		if block.Type == "CERTIFICATE" {
-			return x509.ParseCertificate(block.Bytes)
-		}
-	}
-	return nil, errors.New("there is no certificate in PEM form")
+	return dial.Trusting(nil), nil
 }

@@ -81,10 +81,12 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	if f.dryRun {
 		return f.printProposals(cmd, proposals)
 	}
-	c, err := f.target.writer()
+	writer, err := f.target.writer()
 	if err != nil {
 		return err
 	}
+	c := newCaller(cmd, writer)
+	patience := bulk.Patience{Full: max(f.wait, defaultProposeWait), Away: f.wait}
 
 	names := make([]string, len(proposals))
 	for i, p := range proposals {
@@ -92,9 +94,9 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	sent := f.progress(cmd, "proposed", len(names))
 	if later {
-		err = bulk.SetDeadlines(cmd.Context(), c, names, due, max(f.wait, defaultProposeWait), sent.Add)
+		err = bulk.SetDeadlines(cmd.Context(), c, names, due, patience, sent.Add)
 	} else {
-		err = bulk.Propose(cmd.Context(), c, proposals, max(f.wait, defaultProposeWait), sent.Add)
+		err = bulk.Propose(cmd.Context(), c, proposals, patience, sent.Add)
 	}
 	sent.Finish()
 	if err != nil {
@@ -114,7 +116,7 @@ func (f *proposeFlags) progress(cmd *cobra.Command, label string, total int) *pr
 	return newProgress(cmd, label, total)
 }
 
-func (f *proposeFlags) awaitAndReport(cmd *cobra.Command, c *client.Client, names []string, due time.Time) error {
+func (f *proposeFlags) awaitAndReport(cmd *cobra.Command, c *bulk.Caller, names []string, due time.Time) error {
 	until := time.Now()
 	var undecided error
 	if f.wait > 0 {
@@ -128,7 +130,7 @@ func (f *proposeFlags) awaitAndReport(cmd *cobra.Command, c *client.Client, name
 		return fmt.Errorf("what was proposed stands, but the wait failed: %w", err)
 	}
 	if f.file == "" {
-		err = f.report.printOne(cmd, c, results[0])
+		err = f.report.printOne(cmd, c, results[0], until)
 	} else {
 		err = f.report.printMany(cmd, results)
 	}

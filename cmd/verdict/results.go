@@ -4,10 +4,12 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/command/bulk"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
@@ -82,21 +84,23 @@ func (f resultFlags) exit(t tally, ifUndecided error) error {
 	return nil
 }
 
-func (f resultFlags) printOne(cmd *cobra.Command, c *client.Client, r client.Result) error {
+// printOne may have to fetch a certificate, for which it waits until a time.
+func (f resultFlags) printOne(cmd *cobra.Command, c *bulk.Caller, r client.Result, until time.Time) error {
 	if !*f.asJSON {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), describeResult(r))
 		return err
 	}
 	out := toJSON(r)
 	if r.State == client.Decided {
-		certified, err := c.Certified(cmd.Context(), r.Name)
+		certified, err := bulk.Certified(cmd.Context(), c, r.Name, until)
 		if err != nil {
 			return err
 		}
-		if certified.Value != r.Value || certified.Round != r.Round {
+		if certified.Value != r.Value {
 			return errors.New("the member gave two different answers")
 		}
-		out.Certificate = certified.Certificate
+		// A member that has restarted may have learned the decision again, from another round.
+		out.Round, out.Certificate = &certified.Round, certified.Certificate
 	}
 	return printJSON(cmd, out)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/verdict-bft/verdict/client"
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/display"
 )
 
@@ -48,7 +49,7 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 	if s.Stopped != "" {
 		state = "stopped: " + safeText(s.Stopped)
 	} else if !s.Ready {
-		state = fmt.Sprintf("not ready: it reaches fewer than the %d members of a quorum", s.Quorum)
+		state = "not ready: " + safeText(api.WhyNotReady(s))
 	}
 	out := newTable(cmd)
 	fmt.Fprintf(out, "member\t%s (number %d)\n", safeText(s.Name), s.Member)
@@ -56,6 +57,11 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 	fmt.Fprintf(out, "fingerprint\t%s\n", safeText(s.Fingerprint))
 	fmt.Fprintf(out, "state\t%s\n", state)
 	fmt.Fprintf(out, "decided\t%d\npending\t%d\ndeadlines\t%d\n", s.Decided, s.Pending, s.Deadlines)
+	fmt.Fprintf(out, "log\t%d entries, height %d, %d queued\n", s.Log.Entries, s.Log.Height, s.Log.Queued)
+	fmt.Fprintf(out, "log rules\t%s\n", describeRules(s))
+	if lag := api.DescribeLag(s.Behind); lag != "" {
+		fmt.Fprintf(out, "behind\t%s\n", lag)
+	}
 
 	names := map[int]string{s.Member: s.Name}
 	if len(s.Peers) > 0 {
@@ -71,6 +77,13 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 			safeText(names[e.Member]), e.Member, e.Round, e.Name)
 	}
 	return out.Flush()
+}
+
+func describeRules(s client.Status) string {
+	if s.Log.NewRules {
+		return "new"
+	}
+	return "old, until every member has been upgraded"
 }
 
 func describeLink(p client.Peer) string {

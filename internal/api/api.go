@@ -26,6 +26,9 @@ var (
 	ErrClosed   = errors.New("the member has stopped")
 )
 
+// ErrUnreachable marks a call that got no whole answer from the member.
+var ErrUnreachable = errors.New("cannot reach the member")
+
 // Proposal is one member's answer to a question.
 type Proposal struct {
 	Name  string `json:"name"`

@@ -1,6 +1,9 @@
 package api
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // Status is a member's view of itself and of its cluster.
 type Status struct {
@@ -36,6 +39,19 @@ type Status struct {
 	Evidence  []Evidence `json:"evidence"`
 	// Stopped says why the member has stopped voting, if it has.
 	Stopped string `json:"stopped,omitempty"`
+}
+
+// FindPeer returns the other member that has a name, or ErrInvalid.
+func FindPeer(s Status, name string) (Peer, error) {
+	for _, peer := range s.Peers {
+		if peer.Name == name {
+			return peer, nil
+		}
+	}
+	if name == s.Name {
+		return Peer{}, fmt.Errorf("%w: %q is this member's own name", ErrInvalid, name)
+	}
+	return Peer{}, fmt.Errorf("%w: the cluster has no member called %.100q", ErrInvalid, name)
 }
 
 // Lag is how far a member is behind its peers, as far as it knows.

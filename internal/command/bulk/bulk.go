@@ -1,5 +1,5 @@
 // Package bulk sends any number of proposals through a client, and waits for
-// their decisions, within the API's limits on one call.
+// their decisions, within the API's limits on one call and across the member's restarts.
 package bulk
 
 import (
@@ -12,33 +12,32 @@ import (
 	"github.com/verdict-bft/verdict/client"
 )
 
-const (
-	// fullPause is short, as a member that is deciding makes room within moments.
-	fullPause = 100 * time.Millisecond
-	// pollWait is the longest between two reports of progress.
-	pollWait = time.Second
-)
+// pollWait is the longest between two reports of progress.
+const pollWait = time.Second
 
-// Propose sends the proposals in order, and tells progress of each part that is
-// taken. It gives up once the member has been full for as long as patience.
-func Propose(ctx context.Context, c *client.Client, proposals []client.Proposal, patience time.Duration, progress func(int)) error {
-	return send(ctx, proposals, c.ProposeAll, patience, progress)
+// Patience is how long to go on while a member takes nothing, by the cause.
+type Patience struct{ Full, Away time.Duration }
+
+// Propose sends the proposals in order, and tells progress of each part that is taken.
+func Propose(ctx context.Context, c *Caller, proposals []client.Proposal, patience Patience, progress func(int)) error {
+	return send(ctx, c, proposals, c.ProposeAll, patience, progress)
 }
 
 // SetDeadlines is Propose for one deadline on many names.
-func SetDeadlines(ctx context.Context, c *client.Client, names []string, at time.Time, patience time.Duration, progress func(int)) error {
+func SetDeadlines(ctx context.Context, c *Caller, names []string, at time.Time, patience Patience, progress func(int)) error {
 	deadlines := make([]client.Deadline, len(names))
 	for i, name := range names {
 		deadlines[i] = client.Deadline{Name: name, At: at}
 	}
-	return send(ctx, deadlines, c.SetDeadlines, patience, progress)
+	return send(ctx, c, deadlines, c.SetDeadlines, patience, progress)
 }
 
-func send[T any](ctx context.Context, items []T, call func(context.Context, []T) error, patience time.Duration, progress func(int)) error {
+func send[T any](ctx context.Context, c *Caller, items []T, call func(context.Context, []T) error, patience Patience, progress func(int)) error {
 	size, lastTaken := client.MaxProposals, time.Now()
 	for done := 0; done < len(items); {
 		part := items[done:min(done+size, len(items))]
-		switch err := call(ctx, part); {
+		err := call(ctx, part)
+		switch away := c.observe(err); {
 		case err == nil:
 			done += len(part)
 			progress(len(part))
@@ -46,9 +45,11 @@ func send[T any](ctx context.Context, items []T, call func(context.Context, []T)
 		case (errors.Is(err, client.ErrFull) || errors.Is(err, client.ErrTooLarge)) && len(part) > 1:
 			// The member's whole room may be smaller than this part.
 			size = (len(part) + 1) / 2
-			pause(ctx)
-		case errors.Is(err, client.ErrFull) && time.Since(lastTaken) < patience:
-			pause(ctx)
+			pause(ctx, shortestPause)
+		case errors.Is(err, client.ErrFull) && time.Since(lastTaken) < patience.Full:
+			pause(ctx, shortestPause)
+		case away && time.Since(lastTaken) < patience.Away:
+			c.backOff(ctx, err, lastTaken.Add(patience.Away))
 		case done > 0:
 			return fmt.Errorf("%w; the first %d of %d were taken, and it is safe to send them again", err, done, len(items))
 		default:
@@ -58,18 +59,10 @@ func send[T any](ctx context.Context, items []T, call func(context.Context, []T)
 	return nil
 }
 
-// pause leaves it to the next call to report a context that has ended.
-func pause(ctx context.Context) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(fullPause):
-	}
-}
-
 // Await returns what the member knows of the names, in their order. It returns
 // once all are decided, or when until has passed and no decision has come for
-// as long as patience.
-func Await(ctx context.Context, c *client.Client, names []string, until time.Time, patience time.Duration, progress func(int)) ([]client.Result, error) {
+// as long as patience. It waits for a member that is away until that time too.
+func Await(ctx context.Context, c *Caller, names []string, until time.Time, patience time.Duration, progress func(int)) ([]client.Result, error) {
 	results := make([]client.Result, len(names))
 	open := make([]int, len(names)) // the undecided names' places
 	for i := range open {
@@ -83,7 +76,11 @@ func Await(ctx context.Context, c *client.Client, names []string, until time.Tim
 			for i, place := range part {
 				asked[i] = names[place]
 			}
-			found, err := c.Lookup(ctx, asked, wait)
+			var found []client.Result
+			err := c.Retry(ctx, until, func() (err error) {
+				found, err = c.Lookup(ctx, asked, min(wait, max(time.Until(until), 0)))
+				return err
+			})
 			if err != nil {
 				return nil, err
 			}
@@ -102,5 +99,20 @@ func Await(ctx context.Context, c *client.Client, names []string, until time.Tim
 		if open = still; len(open) == 0 || !now.Before(until) {
 			return results, nil
 		}
+	}
+}
+
+// Certified returns a decision that Await has found, with its certificate. A
+// member that has restarted meanwhile gets until a time to learn it again.
+func Certified(ctx context.Context, c *Caller, name string, until time.Time) (d client.Certified, err error) {
+	for {
+		err = c.Retry(ctx, until, func() (err error) {
+			d, err = c.Certified(ctx, name)
+			return err
+		})
+		if !errors.Is(err, client.ErrPending) && !errors.Is(err, client.ErrUnknown) || !time.Now().Before(until) {
+			return d, err
+		}
+		pause(ctx, shortestPause)
 	}
 }

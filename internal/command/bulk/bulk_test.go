@@ -15,7 +15,7 @@ import (
 
 const many = client.MaxProposals + 10
 
-func setUp(t *testing.T) (*fakemember.Member, *client.Client, []client.Proposal) {
+func setUp(t *testing.T) (*fakemember.Member, *Caller, []client.Proposal) {
 	member := fakemember.New()
 	server := httptest.NewServer(httpapi.NewHandler(httpapi.Config{Member: member, APIToken: "secret"}))
 	t.Cleanup(server.Close)
@@ -27,7 +27,7 @@ func setUp(t *testing.T) (*fakemember.Member, *client.Client, []client.Proposal)
 	for i := range proposals {
 		proposals[i] = client.Proposal{Name: strconv.Itoa(i), Value: i%2 == 0}
 	}
-	return member, c, proposals
+	return member, &Caller{Client: c}, proposals
 }
 
 func TestProposalsFitAMemberWithLittleRoom(t *testing.T) {
@@ -39,7 +39,7 @@ func TestProposalsFitAMemberWithLittleRoom(t *testing.T) {
 		return nil
 	}
 	reported := 0
-	if err := Propose(t.Context(), c, proposals, time.Minute, func(n int) { reported += n }); err != nil {
+	if err := Propose(t.Context(), c, proposals, Patience{Full: time.Minute}, func(n int) { reported += n }); err != nil {
 		t.Fatal(err)
 	}
 	if member.Proposed() != many || reported != many {
@@ -50,7 +50,7 @@ func TestProposalsFitAMemberWithLittleRoom(t *testing.T) {
 func TestAMemberThatStaysFullEndsTheJob(t *testing.T) {
 	member, c, proposals := setUp(t)
 	member.Refusal = func(int) error { return client.ErrFull }
-	if err := Propose(t.Context(), c, proposals[:2], 0, func(int) {}); !errors.Is(err, client.ErrFull) {
+	if err := Propose(t.Context(), c, proposals[:2], Patience{}, func(int) {}); !errors.Is(err, client.ErrFull) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -60,7 +60,7 @@ func TestALateRefusalSaysHowManyWereTaken(t *testing.T) {
 	if err := c.Propose(t.Context(), proposals[many-1].Name, !proposals[many-1].Value); err != nil {
 		t.Fatal(err)
 	}
-	err := Propose(t.Context(), c, proposals, 0, func(int) {})
+	err := Propose(t.Context(), c, proposals, Patience{}, func(int) {})
 	if !errors.Is(err, client.ErrConflict) || !strings.Contains(err.Error(), "the first 10000 of 10010") {
 		t.Errorf("got %v", err)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -52,9 +53,12 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-func (h *handler) writeError(w http.ResponseWriter, r *http.Request, err error) {
-	// A client that is still there to read this did not cancel the request.
-	if errors.Is(err, context.Canceled) {
+func (h *handler) writeError(r *request, err error) {
+	w := r.exchange
+	if w.wasCutOff() {
+		err = errCutOff
+		w.Header().Set("Connection", "close")
+	} else if errors.Is(err, context.Canceled) {
 		err = fmt.Errorf("%w, perhaps after the request took effect", api.ErrClosed)
 	}
 	code := statusOf(err)
@@ -80,7 +84,14 @@ func writeJSON(w http.ResponseWriter, code int, body any) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
+	// With the length, a client knows when it has all of an early refusal.
+	w.Header().Set("Content-Length", strconv.Itoa(len(data)+1))
 	w.WriteHeader(code)
-	_, _ = w.Write(append(data, '\n')) // a client that has left needs no answer
+	data = append(data, '\n')
+	if answer, ok := w.(*draft); ok {
+		answer.body = data // which saves copying a large page
+		return nil
+	}
+	_, _ = w.Write(data) // a client that has left needs no answer
 	return nil
 }

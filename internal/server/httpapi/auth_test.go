@@ -44,7 +44,7 @@ func TestEitherTokenReads(t *testing.T) {
 
 func TestAnUnsetTokenAdmitsNobody(t *testing.T) {
 	f := newFixture(t)
-	f.handler = newHandler(Config{Member: f.member})
+	f.handler = newHandler(t.Context(), Config{Member: f.member}, usualLimits)
 	r := newRequest("", "GET", "/v1/status", "")
 	r.Header.Set("Authorization", "Bearer ")
 	f.send(r, 401, "no token")

@@ -16,6 +16,8 @@ const (
 	defaultPage = 1000
 	// maxPageCertificates is the bytes of certificates after which a page ends.
 	maxPageCertificates = 4 << 20
+	// resultCost is about the memory that a lookup keeps for each name, beside its text.
+	resultCost = 128
 )
 
 // What a member knows of a name.
@@ -78,12 +80,16 @@ func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) er
 		return err
 	}
 	body := decisionBody{Name: d.Name, Value: d.Value, Round: d.Round}
-	if certified {
-		if body.Certificate, err = h.member.Certificate(name); err != nil {
+	if !certified {
+		return writeJSON(w, http.StatusOK, body)
+	}
+	return r.serveLarge(func(w http.ResponseWriter) (err error) {
+		answer := body
+		if answer.Certificate, err = h.member.Certificate(name); err != nil {
 			return err
 		}
-	}
-	return writeJSON(w, http.StatusOK, body)
+		return writeJSON(w, http.StatusOK, answer)
+	})
 }
 
 // await waits for a decision until ctx's deadline, and then says what is known.
@@ -96,7 +102,7 @@ func (h *handler) await(ctx context.Context, name string) (api.Decision, error) 
 	return h.member.Get(name)
 }
 
-func (h *handler) postLookup(w http.ResponseWriter, r *request) error {
+func (h *handler) postLookup(_ http.ResponseWriter, r *request) error {
 	body, err := r.readBody(MaxBody)
 	if err != nil {
 		return err
@@ -111,6 +117,9 @@ func (h *handler) postLookup(w http.ResponseWriter, r *request) error {
 	}
 	defer cancel()
 
+	if err := r.hold(len(names) * resultCost); err != nil {
+		return err
+	}
 	results := make([]stateBody, len(names))
 	for i, name := range names {
 		switch d, err := h.await(ctx, name); {
@@ -124,12 +133,14 @@ func (h *handler) postLookup(w http.ResponseWriter, r *request) error {
 			return err
 		}
 	}
-	return writeJSON(w, http.StatusOK, struct {
-		Results []stateBody `json:"results"`
-	}{results})
+	return r.serveLarge(func(w http.ResponseWriter) error {
+		return writeJSON(w, http.StatusOK, struct {
+			Results []stateBody `json:"results"`
+		}{results})
+	})
 }
 
-func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
+func (h *handler) getFeed(_ http.ResponseWriter, r *request) error {
 	after, err := r.number("after", 0, 0, math.MaxInt64)
 	if err != nil {
 		return err
@@ -152,10 +163,21 @@ func (h *handler) getFeed(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	decisions, err := h.member.Decisions(ctx, position, int(limit))
-	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
+	if _, err := h.member.Decisions(ctx, position, 1); ignoreTimeout(err) != nil {
 		return err
 	}
+	return r.serveLarge(func(w http.ResponseWriter) error {
+		// A page may wait for the decisions in it to be synced, but not for new ones.
+		decisions, err := h.member.Decisions(withoutWaiting(), position, int(limit))
+		if ignoreTimeout(err) != nil {
+			return err
+		}
+		return h.writeFeed(w, decisions, cursor, certified)
+	})
+}
+
+// writeFeed sends the decisions that follow a cursor.
+func (h *handler) writeFeed(w http.ResponseWriter, decisions []api.Decision, cursor uint64, certified bool) (err error) {
 	page := make([]decisionBody, 0, len(decisions))
 	size := 0
 	for _, d := range decisions {

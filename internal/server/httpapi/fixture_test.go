@@ -23,7 +23,7 @@ type fixture struct {
 
 func newFixture(t *testing.T) *fixture {
 	member := fakemember.New()
-	return &fixture{t, member, newHandler(Config{Member: member, APIToken: apiToken, ReadToken: readToken})}
+	return &fixture{t, member, newHandler(t.Context(), Config{Member: member, APIToken: apiToken, ReadToken: readToken}, usualLimits)}
 }
 
 func newRequest(token, method, target, body string) *http.Request {

@@ -3,6 +3,7 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"log/slog"
 	"maps"
@@ -11,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+
+	"golang.org/x/sync/singleflight"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/server/metrics"
@@ -54,22 +57,34 @@ type handler struct {
 	metrics     http.Handler
 	mux         *http.ServeMux
 	byName      resource
-	budgets     [accessKinds]budget
+	budgets     [accessKinds]*budget
+	connections *connections
+	growth      *growth
+	// probes lets all the readiness probes in progress share one look at the member.
+	probes singleflight.Group
+	// running ends when the server stops.
+	running context.Context
 }
 
 // resource is the routes of one path, by method.
 type resource map[string]route
 
 // NewHandler returns the API's routes, without a listener's limits.
-func NewHandler(c Config) http.Handler { return newHandler(c) }
+func NewHandler(c Config) http.Handler { return newHandler(context.Background(), c, usualLimits) }
 
-func newHandler(c Config) *handler {
+func newHandler(running context.Context, c Config, l limits) *handler {
 	h := &handler{
-		member:  c.Member,
-		log:     c.Log,
-		cursors: cmp.Or(c.Cursors, new(cursors.Guard)),
-		logger:  c.logger(),
-		mux:     http.NewServeMux(),
+		running:     running,
+		connections: newConnections(l.connections),
+		growth:      newGrowth(),
+		member:      c.Member,
+		log:         c.Log,
+		cursors:     cmp.Or(c.Cursors, new(cursors.Guard)),
+		logger:      c.logger(),
+		mux:         http.NewServeMux(),
+	}
+	for kind := range accessKinds {
+		h.budgets[kind] = newBudget(kind, l)
 	}
 	h.setTokens(c.APIToken, c.ReadToken)
 	h.metrics = metrics.NewHandler(c.Member, metrics.Process{CertificateExpiry: h.certificateExpiry, DroppedLogLines: c.DroppedLogLines})
@@ -105,13 +120,20 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (h *handler) serve(w http.ResponseWriter, r *http.Request, res resource) {
-	if err := h.dispatch(w, r, res); err != nil {
-		h.writeError(w, r, err)
+func (h *handler) serve(w http.ResponseWriter, raw *http.Request, res resource) {
+	x := newExchange(h.running, w, raw)
+	defer x.cancel(nil)
+	r := &request{Request: raw, exchange: x, bodyRead: raw.ContentLength == 0}
+	switch err := h.dispatch(r, res); {
+	case err == nil:
+	case r.bodyRead || x.wasCutOff():
+		h.writeError(r, err)
+	default:
+		r.refuseUnread(func() { h.writeError(r, err) })
 	}
 }
 
-func (h *handler) dispatch(w http.ResponseWriter, r *http.Request, res resource) error {
+func (h *handler) dispatch(r *request, res resource) error {
 	method := r.Method
 	if method == http.MethodHead {
 		method = http.MethodGet
@@ -121,7 +143,7 @@ func (h *handler) dispatch(w http.ResponseWriter, r *http.Request, res resource)
 	if !found && versioned {
 		rt.access = readAccess // strangers learn nothing about /v1
 	}
-	caller, err := h.authorize(w, r, rt.access)
+	caller, err := h.authorize(r.exchange, r.Request, rt.access)
 	switch {
 	case err != nil:
 		return err
@@ -129,23 +151,23 @@ func (h *handler) dispatch(w http.ResponseWriter, r *http.Request, res resource)
 		return errorf(http.StatusNotFound, "there is no route %.100q", r.URL.Path)
 	case !found:
 		allowed := strings.Join(slices.Sorted(maps.Keys(res)), ", ")
-		w.Header().Set("Allow", allowed)
+		r.exchange.Header().Set("Allow", allowed)
 		return errorf(http.StatusMethodNotAllowed, "this route takes %s, not %.20s", allowed, r.Method)
 	}
-
-	budget := &h.budgets[caller]
-	req := &request{Request: r, body: meteredBody{Reader: r.Body, budget: budget}}
-	defer func() {
-		budget.requests.Add(-1)
-		budget.bytes.Add(-req.body.held)
-	}()
-	if budget.requests.Add(1) > maxRequests {
-		return errorf(http.StatusTooManyRequests, "%d requests are in progress, which is the limit", maxRequests)
-	}
 	if versioned {
-		if req.query, err = parseQuery(r.URL.RawQuery, rt.query); err != nil {
+		if r.query, err = parseQuery(r.URL.RawQuery, rt.query); err != nil {
 			return err
 		}
 	}
-	return rt.handle(w, req)
+
+	r.budget = h.budgets[caller]
+	if err := r.budget.requests.take(r.exchange, 1, 0); err != nil {
+		return err
+	}
+	defer r.release()
+	if caller != openAccess {
+		h.connections.setBusy(r.Request, true)
+		defer h.connections.setBusy(r.Request, false)
+	}
+	return rt.handle(r.exchange, r)
 }

@@ -62,18 +62,20 @@ func TestStatusHasPeersAndEvidence(t *testing.T) {
 
 func TestFullReadersLeaveRoomForTheWriter(t *testing.T) {
 	f := newFixture(t)
-	readers := &f.handler.budgets[readAccess]
-	readers.requests.Add(maxRequests)
-	f.get("/v1/status", 429, "requests are in progress")
+	readers := f.handler.budgets[readAccess]
+	busy := newExchange(t.Context(), nil, newRequest(readToken, "GET", "/", ""))
+	readers.requests.tryTake(busy, maxRequests)
+	f.get("/v1/status", 429, "4096 requests are in progress")
 	f.post("/v1/proposals", `{"name":"x","value":true}`, 202, "")
-	readers.requests.Add(-maxRequests)
+	readers.requests.release(busy)
 
-	readers.bytes.Add(maxHeldBytes - 5)
+	const left = len(`["x"]`) + resultCost
+	readers.bodies.tryTake(busy, maxReaderBodies-left)
 	f.send(newRequest(readToken, "POST", "/v1/lookup", `["xy"]`), 429, "MiB")
 	f.send(newRequest(readToken, "POST", "/v1/lookup", `["x"]`), 200, "pending")
 	f.post("/v1/lookup", `["xy"]`, 200, "unknown")
-	if readers.requests.Load() != 0 || readers.bytes.Load() != maxHeldBytes-5 {
-		t.Errorf("finished requests still hold %d places and %d bytes", readers.requests.Load(), readers.bytes.Load())
+	if readers.requests.free() != maxRequests || readers.bodies.free() != left {
+		t.Errorf("finished requests leave %d places and %d bytes", readers.requests.free(), readers.bodies.free())
 	}
 }
 

@@ -1,10 +1,8 @@
 package httpapi
 
 import (
-	"errors"
-	"io"
+	"fmt"
 	"net/http"
-	"sync/atomic"
 	"time"
 )
 
@@ -15,62 +13,82 @@ const (
 	// MaxWait is the longest that a request waits. A longer wait is cut to it.
 	MaxWait = 10 * time.Minute
 
-	// Each kind of access has its own requests and body bytes, so that readers
-	// cannot crowd out the member's own application.
-	maxRequests  = 4096
-	maxHeldBytes = 256 << 20
-
+	// maxConnections is for a process that may open enough files.
 	maxConnections = 10_000
-	maxHeaderBytes = 16 << 10
-	headerTimeout  = 10 * time.Second
-	requestTimeout = time.Minute // to send a whole request
-	answerTimeout  = MaxWait + time.Minute
-	idleTimeout    = 2 * time.Minute
+	// maxRequests is for each token, out of maxConnections. Both tokens together
+	// leave some connections that can be closed to admit a new one.
+	maxRequests = 4096
+	// filesForVoting is more than the stores, links and handshakes of the largest
+	// cluster keep open.
+	filesForVoting = 4096
 
-	// maxDiscarded is how much of an oversize body is read and dropped. Many
-	// clients see an answer only after they have sent everything.
+	maxWriterBodies = 256 << 20
+	maxReaderBodies = 64 << 20
+	// maxAnswers is for each kind of access. It fits the largest answer three times.
+	maxAnswers = 64 << 20
+	// smallAnswer is the size up to which an answer never waits for room.
+	smallAnswer = 16 << 10
+	// maxBuilders is how many answers are loaded and encoded at once for each token.
+	maxBuilders = 2
+	// maxProofs is how many proofs of entries are in progress for each token.
+	maxProofs = 16
+
+	maxHeaderBytes = 16 << 10
+	// maxDiscarded is how much of a refused body is read and dropped.
 	maxDiscarded = 64 << 20
 )
 
-var errBodiesFull = errorf(http.StatusTooManyRequests,
-	"the requests in progress hold %d MiB, which is the limit", maxHeldBytes>>20)
+// Limits on how long a member waits for a client.
+const (
+	headerTimeout  = 10 * time.Second
+	requestTimeout = time.Minute // to send a whole request
+	chunkTimeout   = time.Minute // to take each chunk of an answer
+	idleTimeout    = 2 * time.Minute
+	// stallPatience is how long a client may move no bytes while others need its room.
+	stallPatience = 2 * time.Second
+	// answerPatience is how long a large answer waits for room.
+	answerPatience = 15 * time.Second
+)
 
-// budget is what the requests of one kind of access hold.
+// limits holds those that the system or a test may lower.
+type limits struct {
+	connections   int
+	stallPatience time.Duration
+}
+
+var usualLimits = limits{maxConnections, stallPatience}
+
+// connectionLimit keeps files free for voting: three quarters of them, if the
+// process may open few.
+func connectionLimit(openFiles int) int {
+	return min(max(openFiles/4, openFiles-filesForVoting), maxConnections)
+}
+
+// budget is what the requests of one kind of access may hold. Each kind has its
+// own, so that strangers and readers cannot crowd out the member's application.
 type budget struct {
-	requests, bytes atomic.Int64
+	requests, bodies, answers, proofs *room
+	// builders has a place for each answer that is being loaded and encoded.
+	builders chan struct{}
 }
 
-// meteredBody charges what it reads to a budget.
-type meteredBody struct {
-	io.Reader
-	budget *budget
-	held   int64
-}
-
-func (b *meteredBody) Read(p []byte) (int, error) {
-	n, err := b.Reader.Read(p)
-	b.held += int64(n)
-	if b.budget.bytes.Add(int64(n)) > maxHeldBytes {
-		return n, errBodiesFull
+func newBudget(kind access, l limits) *budget {
+	requests, bodies, builders := max(1, l.connections*maxRequests/maxConnections), maxReaderBodies, maxBuilders
+	switch kind {
+	case openAccess: // whatever strangers send, a health probe finds a place
+		requests, builders = 2*l.connections, 1
+	case writeAccess:
+		bodies = maxWriterBodies
 	}
-	return n, err
-}
-
-// readBody returns the whole body, which may have up to limit bytes.
-func (r *request) readBody(limit int64) ([]byte, error) {
-	if r.ContentLength <= limit {
-		data, err := io.ReadAll(io.LimitReader(&r.body, limit+1))
-		switch {
-		case errors.Is(err, errBodiesFull):
-			return nil, err
-		case err != nil:
-			return nil, badRequest("cannot read the body: %v", err)
-		case int64(len(data)) <= limit:
-			return data, nil
-		}
+	newRoom := func(limit int, format string, shown int) *room {
+		full := errorf(http.StatusTooManyRequests, "%s, which is the limit", fmt.Sprintf(format, shown))
+		return &room{limit: limit, full: full, patience: l.stallPatience, queue: make(chan struct{}, 1), held: map[*exchange]int{}}
 	}
-	if r.Header.Get("Expect") == "" {
-		_, _ = io.CopyN(io.Discard, r.Body, maxDiscarded) // the answer is the same if this fails
+	return &budget{
+		requests: newRoom(requests, "%d requests are in progress", requests),
+		bodies:   newRoom(bodies, "the requests in progress hold %d MiB", bodies>>20),
+		answers:  newRoom(maxAnswers, "the answers that clients have yet to read hold %d MiB", maxAnswers>>20),
+		proofs:   newRoom(maxProofs, "%d proofs of entries are in progress", maxProofs),
+		builders: make(chan struct{}, builders),
 	}
-	return nil, errorf(http.StatusRequestEntityTooLarge, "the body has more than %d bytes, which is the limit", limit)
 }

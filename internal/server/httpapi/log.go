@@ -15,7 +15,15 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 )
 
-const idempotencyHeader = "Idempotency-Key"
+const (
+	idempotencyHeader = "Idempotency-Key"
+	// callKeyParameter is no header, because the first release would ignore a header
+	// and append without a key. It refuses a parameter that it does not know.
+	callKeyParameter = "call_key"
+)
+
+// entryOverhead is about what JSON adds to an entry of a page.
+const entryOverhead = 40
 
 // quorumWait is how long a call that needs a quorum waits, unless it says.
 const quorumWait = time.Minute
@@ -58,12 +66,17 @@ func (h *handler) postEntries(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	for i := range entries {
-		if key != "" && entries[i].Key == "" {
-			entries[i].Key = key + "#" + strconv.Itoa(i+1)
+	var indexes []uint64
+	if r.query.Has(callKeyParameter) {
+		indexes, err = h.appendCall(r, key, entries)
+	} else {
+		for i := range entries {
+			if key != "" && entries[i].Key == "" {
+				entries[i].Key = key + "#" + strconv.Itoa(i+1)
+			}
 		}
+		indexes, err = h.appendEntries(r, entries)
 	}
-	indexes, err := h.appendEntries(r, entries)
 	if err != nil {
 		return err
 	}
@@ -136,6 +149,26 @@ func (r *request) quorumContext() (context.Context, context.CancelFunc, error) {
 }
 
 func (h *handler) appendEntries(r *request, entries []api.NewEntry) ([]uint64, error) {
+	return r.awaitOrder(func(ctx context.Context) ([]uint64, error) { return h.log.Append(ctx, entries) })
+}
+
+func (h *handler) appendCall(r *request, headerKey string, entries []api.NewEntry) ([]uint64, error) {
+	key := r.query.Get(callKeyParameter)
+	if key == "" {
+		return nil, badRequest("the parameter %s is empty", callKeyParameter)
+	}
+	data := make([][]byte, len(entries))
+	for i, entry := range entries {
+		if entry.Key != "" || headerKey != "" {
+			return nil, badRequest("a call with %s takes neither the header %s nor keys in its entries", callKeyParameter, idempotencyHeader)
+		}
+		data[i] = entry.Data
+	}
+	return r.awaitOrder(func(ctx context.Context) ([]uint64, error) { return h.log.AppendCall(ctx, key, data) })
+}
+
+// awaitOrder runs an append for as long as the request waits.
+func (r *request) awaitOrder(submit func(context.Context) ([]uint64, error)) ([]uint64, error) {
 	ctx, cancel, err := r.quorumContext()
 	if err != nil {
 		return nil, err
@@ -144,7 +177,7 @@ func (h *handler) appendEntries(r *request, entries []api.NewEntry) ([]uint64, e
 	if wait, err := time.ParseDuration(r.query.Get("wait")); err == nil && wait == 0 {
 		return nil, badRequest("wait is too short: an append is answered only once it is ordered")
 	}
-	indexes, err := h.log.Append(ctx, entries)
+	indexes, err := submit(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = errorf(http.StatusGatewayTimeout,
 			"the wait ended before the append was ordered, perhaps for lack of a quorum; it may still take effect")
@@ -152,7 +185,7 @@ func (h *handler) appendEntries(r *request, entries []api.NewEntry) ([]uint64, e
 	return indexes, err
 }
 
-func (h *handler) getEntries(w http.ResponseWriter, r *request) error {
+func (h *handler) getEntries(_ http.ResponseWriter, r *request) error {
 	from, err := r.number("from", 1, 1, math.MaxInt64)
 	if err != nil {
 		return err
@@ -167,18 +200,31 @@ func (h *handler) getEntries(w http.ResponseWriter, r *request) error {
 	}
 	defer cancel()
 
-	entries, err := h.log.Read(ctx, from, int(limit))
-	if err != nil && !errors.Is(err, context.DeadlineExceeded) {
+	if err := h.growth.await(ctx, h.log, from); ignoreTimeout(err) != nil {
 		return err
 	}
-	if err := r.hold(entries...); err != nil {
-		return err
+	return r.serveLarge(func(w http.ResponseWriter) error {
+		entries, err := h.log.Read(withoutWaiting(), from, int(limit))
+		if ignoreTimeout(err) != nil {
+			return err
+		}
+		entries = firstEntries(entries, r.pageBytes())
+		return writeJSON(w, http.StatusOK, struct {
+			Entries []api.Entry `json:"entries"`
+			Next    uint64      `json:"next"`
+			Length  uint64      `json:"length"`
+		}{entries, from + uint64(len(entries)), h.log.Status().Entries})
+	})
+}
+
+// firstEntries returns as many entries as fit in some bytes, and at least one.
+func firstEntries(entries []api.Entry, bytes int) []api.Entry {
+	for i, entry := range entries {
+		if bytes -= len(entry.Data) + entryOverhead; bytes < 0 && i > 0 {
+			return entries[:i]
+		}
 	}
-	return writeJSON(w, http.StatusOK, struct {
-		Entries []api.Entry `json:"entries"`
-		Next    uint64      `json:"next"`
-		Length  uint64      `json:"length"`
-	}{entries, from + uint64(len(entries)), h.log.Status().Entries})
+	return entries
 }
 
 func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
@@ -195,7 +241,7 @@ func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
 	}
 	defer cancel()
 
-	switch entry, err := h.log.Prove(ctx, index); {
+	switch entry, err := h.prove(ctx, r, index); {
 	case errors.Is(err, api.ErrUnknown):
 		return writeJSON(w, http.StatusNotFound, struct {
 			State string `json:"state"`
@@ -206,23 +252,15 @@ func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
 	case err != nil:
 		return err
 	default:
-		if err := r.hold(api.Entry{Data: entry.Data}); err != nil {
-			return err
-		}
 		return writeJSON(w, http.StatusOK, entry)
 	}
 }
 
-// hold charges entries to the caller's budget, like a body. They stay in memory
-// for as long as the caller is slow to read them.
-func (r *request) hold(entries ...api.Entry) error {
-	var size int64
-	for _, entry := range entries {
-		size += int64(len(entry.Data))
+// prove takes a place for the entry, which the log holds while it waits for a
+// quorum. Proofs have their own room, so that no page waits for a quorum.
+func (h *handler) prove(ctx context.Context, r *request, index uint64) (api.ProvenEntry, error) {
+	if err := r.budget.proofs.takeInTurn(r.exchange, 1, time.Now().Add(answerPatience)); err != nil {
+		return api.ProvenEntry{}, err
 	}
-	r.body.held += size
-	if r.body.budget.bytes.Add(size) > maxHeldBytes {
-		return errBodiesFull
-	}
-	return nil
+	return h.log.Prove(ctx, index)
 }

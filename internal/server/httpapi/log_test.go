@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"encoding/base64"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/test/fakemember"
 )
 
 // newLogFixture serves the log of a real member, the only one that is running.
@@ -58,6 +60,11 @@ func TestLogAppendReadAndProve(t *testing.T) {
 	f.get("/v1/log?from=50", 200, `{"entries":[],"next":50,"length":9}`)
 	f.get("/v1/log/proof?index=4", 200, `{"index":4,"data":"Yg==","proof":"`)
 	f.get("/v1/log/proof?index=10", 404, "its log ends at 9")
+
+	// Quotes are part of a key, as the keys that are stored already demand.
+	for range 2 {
+		f.postKeyed("/v1/log", `"k"`, "a", 200, `{"index":10}`)
+	}
 }
 
 func TestLogRefusesBadInputAndChangesNothing(t *testing.T) {
@@ -100,6 +107,40 @@ func TestLogWithNoQuorumTimesOutAndThenFills(t *testing.T) {
 	f.post("/v1/log", "a", 429, "200000 entries")
 	n.Close()
 	f.post("/v1/log", "a", 503, "stopped")
+}
+
+func TestACallKeyReachesTheLogAlone(t *testing.T) {
+	f, log := newFixture(t), new(fakemember.Log)
+	f.handler.log = log
+	f.post("/v1/log/batch?call_key=tx%201", `["YQ==",{"data":"Yg=="}]`, 200, `{"indexes":[1,2]}`)
+	f.post("/v1/log/batch?call_key=", `["YQ=="]`, 400, "call_key is empty")
+	f.post("/v1/log/batch?call_key=k", `["YQ==",{"data":"Yg==","idempotency_key":"e"}]`, 400, "neither")
+	f.postKeyed("/v1/log/batch?call_key=k", "h", `["YQ=="]`, 400, "neither")
+	f.post("/v1/log?call_key=k", "a", 400, "unknown parameter")
+	if got := log.CallKeys(); !slices.Equal(got, []string{"tx 1"}) || log.Status().Entries != 2 {
+		t.Errorf("the log has the calls %q, and %d entries", got, log.Status().Entries)
+	}
+}
+
+func TestAConsentNamesOneOtherMember(t *testing.T) {
+	f, log := newFixture(t), new(fakemember.Log)
+	f.handler.log = log
+	f.member.State.Peers = []api.Peer{{Member: 1, Name: "east"}, {Member: 2, Name: "west"}}
+	for body, text := range map[string]string{
+		`{"member":"node0"}`:                     "own name",
+		`{"member":"south"}`:                     "no member called",
+		`{"member":2}`:                           "must be a string",
+		`{"name":"west"}`:                        "unknown field",
+		`{}`:                                     "is missing",
+		`[]`:                                     "one member",
+		`[{"member":"east"}, {"member":"west"}]`: "one member",
+	} {
+		f.post("/v1/log/go-on-without", body, 400, text)
+	}
+	f.post("/v1/log/go-on-without", `{"member":"west"}`, 202, `{"accepted":1}`)
+	if got := log.Gone(); !slices.Equal(got, []int{2}) {
+		t.Errorf("the member consented to go on without %v", got)
+	}
 }
 
 func FuzzDecodeEntries(f *testing.F) {

@@ -129,16 +129,21 @@ func TestDeadlines(t *testing.T) {
 	}
 }
 
+// Go's fuzzer can end any target with "context deadline exceeded" and no failing
+// input. When -fuzztime runs out, its coordinator compares its context's error with
+// that of a child context, which may not have ended yet. A count, such as
+// -fuzztime=100000x, avoids that.
 func FuzzBodies(f *testing.F) {
 	for _, c := range append(badProposals[:len(badProposals)-1:len(badProposals)-1], badDeadlines...) {
 		f.Add(c.body)
 	}
 	f.Add(proposalArray(3))
 	f.Add(`["a","b"]`)
+	f.Add(`{"member":"east"}`)
 	f.Add(`{"name":"x","after":"1s"}`)
 	f.Fuzz(func(t *testing.T, body string) {
 		fx := newFixture(t)
-		for _, target := range []string{"/v1/deadlines", "/v1/lookup", "/v1/proposals"} {
+		for _, target := range []string{"/v1/log/go-on-without", "/v1/deadlines", "/v1/lookup", "/v1/proposals"} {
 			r, w := newRequest(apiToken, "POST", target, body), httptest.NewRecorder()
 			fx.handler.ServeHTTP(w, r)
 			checkDocumented(t, r, w)

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -10,11 +11,25 @@ import (
 	"time"
 )
 
-// request is an authorised request, with only known parameters in its query.
+// request is one request in progress. A route's handler gets it once it is
+// authorised, with only known parameters in its query.
 type request struct {
 	*http.Request
-	query url.Values
-	body  meteredBody
+	exchange *exchange
+	query    url.Values
+	budget   *budget
+	bodyRead bool // to its end
+	reserved int  // room for an answer that has yet to be built
+}
+
+// Context outlasts a client that only closes its sending side.
+func (r *request) Context() context.Context { return r.exchange.ctx }
+
+func (r *request) release() {
+	r.budget.answers.release(r.exchange)
+	r.budget.proofs.release(r.exchange)
+	r.budget.bodies.release(r.exchange)
+	r.budget.requests.release(r.exchange)
 }
 
 func parseQuery(raw string, known []string) (url.Values, error) {
@@ -72,4 +87,20 @@ func (r *request) waitContext() (context.Context, context.CancelFunc, error) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), min(wait, MaxWait))
 	return ctx, cancel, nil
+}
+
+// withoutWaiting returns a context that has ended as a wait does. With it, the
+// member returns only what it has now.
+func withoutWaiting() context.Context {
+	ctx, cancel := context.WithDeadline(context.Background(), time.Time{})
+	cancel()
+	return ctx
+}
+
+// ignoreTimeout drops the error of a wait that has run out.
+func ignoreTimeout(err error) error {
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil
+	}
+	return err
 }

@@ -26,7 +26,8 @@ func (h *handler) routes() []route {
 
 		// The ordered log.
 		{"POST", "/v1/log", writeAccess, []string{"wait"}, h.postEntry},
-		{"POST", "/v1/log/batch", writeAccess, []string{"wait"}, h.postEntries},
+		{"POST", "/v1/log/batch", writeAccess, []string{"wait", callKeyParameter}, h.postEntries},
+		{"POST", "/v1/log/go-on-without", writeAccess, nil, h.postGoOnWithout},
 		{"GET", "/v1/log", readAccess, []string{"from", "limit", "wait"}, h.getEntries},
 		{"GET", "/v1/log/proof", readAccess, []string{"index", "wait"}, h.getEntryProof},
 

@@ -8,8 +8,6 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"golang.org/x/net/netutil"
 )
 
 // closeTimeout is how long Close lets answers in progress finish.
@@ -27,25 +25,33 @@ type Server struct {
 
 // Serve starts to serve on listener, and takes it over. With a certificate, it serves HTTPS.
 func Serve(listener net.Listener, certificate *tls.Certificate, c Config) *Server {
+	limit := connectionLimit(openFileLimit())
+	if limit < maxConnections {
+		c.logger().Info("the API takes fewer connections, to keep files free for voting", "connections", limit, "open_file_limit", openFileLimit())
+	}
+	return serve(listener, certificate, c, limits{limit, stallPatience})
+}
+
+func serve(listener net.Listener, certificate *tls.Certificate, c Config, limit limits) *Server {
 	ctx, interrupt := context.WithCancel(context.Background())
-	h := newHandler(c)
+	h := newHandler(ctx, c, limit)
 	s := &Server{
 		reloader: &reloader{handler: h, config: c},
 		http: &http.Server{
 			Handler:           h,
-			BaseContext:       func(net.Listener) context.Context { return ctx },
+			ConnContext:       withConnection,
+			ConnState:         h.connections.track,
 			ErrorLog:          slog.NewLogLogger(c.logger().Handler(), slog.LevelDebug), // strangers can cause these
 			MaxHeaderBytes:    maxHeaderBytes,
 			ReadHeaderTimeout: headerTimeout,
 			ReadTimeout:       requestTimeout,
-			WriteTimeout:      answerTimeout,
+			WriteTimeout:      MaxWait + chunkTimeout, // for what an exchange does not write itself
 			IdleTimeout:       idleTimeout,
 		},
 		url:       "http://" + listener.Addr().String(),
 		interrupt: interrupt,
 		done:      make(chan struct{}),
 	}
-	listener = netutil.LimitListener(listener, maxConnections)
 	if certificate != nil {
 		s.url = "https://" + listener.Addr().String()
 		h.certificate.Store(certificate)

@@ -28,7 +28,8 @@ func (h *handler) getHealth(w http.ResponseWriter, _ *request) error {
 }
 
 func (h *handler) getReadiness(w http.ResponseWriter, _ *request) error {
-	status := h.member.Status()
+	shared, _, _ := h.probes.Do("", func() (any, error) { return h.member.Status(), nil })
+	status := shared.(api.Status)
 	if status.Ready {
 		return writeJSON(w, http.StatusOK, healthBody{"ready"})
 	}
@@ -45,13 +46,15 @@ func (h *handler) getReadiness(w http.ResponseWriter, _ *request) error {
 	})
 }
 
-func (h *handler) getMetrics(w http.ResponseWriter, r *request) error {
-	h.metrics.ServeHTTP(w, r.Request)
-	return nil
+func (h *handler) getMetrics(_ http.ResponseWriter, r *request) error {
+	return r.serveLarge(func(w http.ResponseWriter) error {
+		h.metrics.ServeHTTP(w, r.Request)
+		return nil
+	})
 }
 
-func (h *handler) getStatusPage(w http.ResponseWriter, _ *request) error {
-	return statuspage.Write(w, h.member)
+func (h *handler) getStatusPage(_ http.ResponseWriter, r *request) error {
+	return r.serveLarge(func(w http.ResponseWriter) error { return statuspage.Write(w, h.member) })
 }
 
 func (h *handler) getRoot(w http.ResponseWriter, _ *request) error {

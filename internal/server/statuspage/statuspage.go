@@ -36,12 +36,13 @@ var (
 
 	page = sync.OnceValue(func() *template.Template {
 		return template.Must(template.New("page").Funcs(template.FuncMap{
-			"text":   display.Text,
-			"bytes":  display.Bytes,
-			"count":  display.Count[int],
-			"total":  display.Count[uint64],
-			"word":   vote.Word,
-			"coarse": func(d time.Duration) string { return d.Round(time.Second).String() },
+			"text":        display.Text,
+			"bytes":       display.Bytes,
+			"count":       display.Count[int],
+			"total":       display.Count[uint64],
+			"whyNotReady": api.WhyNotReady,
+			"word":        vote.Word,
+			"coarse":      func(d time.Duration) string { return d.Round(time.Second).String() },
 		}).Parse(pageSource))
 	})
 )

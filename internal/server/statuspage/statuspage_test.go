@@ -80,3 +80,21 @@ func TestEmptyAndCrowdedPages(t *testing.T) {
 		t.Errorf("got:\n%s", page)
 	}
 }
+
+func TestThePageSaysWhyTheMemberIsNotReady(t *testing.T) {
+	m := fakemember.New()
+	expect := func(texts ...string) {
+		t.Helper()
+		api.SetReadiness(&m.State)
+		page := render(t, m)
+		for _, text := range texts {
+			if !strings.Contains(page, text) {
+				t.Errorf("the page lacks %q:\n%s", text, page)
+			}
+		}
+	}
+	m.State.CatchingUp, m.State.Behind = true, api.Lag{Decisions: 100_000, Entries: 1}
+	expect(">Catching up<", "is 100,000 decisions and 1 log entry behind", "<small>100,000 behind")
+	m.State.StuckDisk = api.DiskStall{Store: "data/log", Seconds: 90}
+	expect(">Disk stuck<", "data/log has not answered for 1m30s")
+}

@@ -19,6 +19,8 @@ type Client struct {
 	// TLSCert is the API's own certificate chain in PEM form, or nil without TLS.
 	// It need not name the host in URL, so pin it rather than check the name.
 	TLSCert []byte
+	// TLSCertFile is where TLSCert was read, and where a renewed one will be.
+	TLSCertFile string
 }
 
 // LoadClient reads no private key, so it serves a user who may only read the
@@ -43,7 +45,7 @@ func LoadClient(dir string) (*Client, error) {
 	}
 	location := url.URL{Scheme: "http", Host: dialable(settings.APIListen)}
 	if settings.APITLSCert != "" {
-		location.Scheme = "https"
+		location.Scheme, c.TLSCertFile = "https", settings.APITLSCert
 		if c.TLSCert, err = ReadPEM(settings.APITLSCert); err != nil {
 			return nil, err
 		}

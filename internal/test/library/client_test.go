@@ -1,9 +1,10 @@
-package client_test
+package library
 
 import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"reflect"
@@ -28,7 +29,19 @@ func serve(t *testing.T, handler http.Handler, token string) *client.Client {
 }
 
 func connect(t *testing.T, member *fakemember.Member) *client.Client {
-	return serve(t, httpapi.NewHandler(httpapi.Config{Member: member, APIToken: "secret"}), "secret\r\n")
+	return connectTo(t, httpapi.Config{Member: member})
+}
+
+func connectTo(t *testing.T, config httpapi.Config) *client.Client {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	wantError(t, err, nil)
+	config.APIToken = "secret"
+	server := httpapi.Serve(listener, nil, config)
+	t.Cleanup(func() { server.Close() })
+	c, err := client.New(server.URL(), "secret\r\n")
+	wantError(t, err, nil)
+	return c
 }
 
 func wantError(t *testing.T, got, want error) {
