@@ -10,8 +10,8 @@ import (
 )
 
 // FS is a file system. A change to a folder is durable only after SyncDir, and
-// a change to a file only after its Sync. Files and folders are private to the
-// user.
+// a change to a file only after its Sync. New files and folders are private to
+// whoever uses the folder that they are in.
 type FS interface {
 	// Create makes an empty file for reading and writing, or empties one.
 	Create(name string) (File, error)

@@ -2,8 +2,8 @@ package disk
 
 import (
 	"errors"
+	"io/fs"
 	"os"
-	"runtime"
 )
 
 // OS is the real file system.
@@ -11,18 +11,20 @@ var OS FS = osFS{}
 
 type osFS struct{}
 
-func (osFS) Create(name string) (File, error) { return open(name, os.O_CREATE|os.O_TRUNC) }
-func (osFS) Open(name string) (File, error)   { return open(name, 0) }
-func (osFS) Rename(from, to string) error     { return rename(from, to) }
-func (osFS) Remove(name string) error         { return os.Remove(name) }
-func (osFS) Mkdir(dir string) error           { return os.Mkdir(dir, 0o700) }
+func (osFS) Open(name string) (File, error)       { return open(name, 0) }
+func (osFS) OpenDirect(name string) (File, error) { return openDirect(name) }
+func (osFS) Rename(from, to string) error         { return rename(from, to) }
+func (osFS) Remove(name string) error             { return os.Remove(name) }
+func (osFS) SyncDir(dir string) error             { return syncDir(dir) }
 
-func (osFS) OpenDirect(name string) (File, error) {
-	if f, err := open(name, directFlag); err == nil {
-		return f, nil
+func (osFS) Create(name string) (File, error) {
+	f, err := CreateNew(name, 0o600|groupAccess(name)&0o060)
+	if errors.Is(err, fs.ErrExist) {
+		return open(name, os.O_CREATE|os.O_TRUNC)
+	} else if err != nil {
+		return nil, err
 	}
-	// Some file systems have no direct I/O. Any other error comes again.
-	return open(name, 0)
+	return osFile{f}, nil
 }
 
 func (osFS) List(dir string) ([]string, error) {
@@ -35,17 +37,6 @@ func (osFS) List(dir string) ([]string, error) {
 		names[i] = entry.Name()
 	}
 	return names, nil
-}
-
-func (osFS) SyncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a folder, so rename writes through
-	}
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }
 
 func open(name string, flags int) (File, error) {

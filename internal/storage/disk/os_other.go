@@ -1,12 +1,11 @@
-//go:build !linux && !windows
+//go:build !linux
 
 package disk
 
 import "os"
 
-const directFlag = 0
-
-// syncData is F_FULLFSYNC on macOS, which also empties the drive's own cache.
+// syncData is F_FULLFSYNC on macOS, which also empties the drive's own cache, and
+// FlushFileBuffers on Windows.
 func syncData(f *os.File) error { return f.Sync() }
 
-func rename(from, to string) error { return os.Rename(from, to) }
+func openDirect(name string) (File, error) { return open(name, 0) }

@@ -1,0 +1,273 @@
+package disk
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+)
+
+// ErrGone means that another program has deleted or replaced a file that is in use.
+var ErrGone = errors.New("a restart would not find what this member writes")
+
+// checkPeriod is how often a sync also looks at the files other than its own.
+const checkPeriod = 100 * time.Millisecond
+
+// Guard is the real file system, for a process whose files others might delete or
+// replace. The system would go on syncing such a file without an error, although
+// no restart could find it. Under a Guard, that sync fails with ErrGone, and so
+// does every later sync and rename.
+type Guard struct {
+	FS
+	watches  func(name string) bool
+	required []string
+
+	mu       sync.Mutex
+	files    map[*guardedFile]struct{}
+	checked  time.Time
+	err      error
+	replaced error
+}
+
+// NewGuard returns a guard for the open files that watches accepts, and for some
+// files that need only exist.
+func NewGuard(watches func(name string) bool, required ...string) *Guard {
+	g := &Guard{FS: OS, watches: watches, files: map[*guardedFile]struct{}{}}
+	for _, name := range required {
+		g.required = append(g.required, absolute(name))
+	}
+	return g
+}
+
+// absolute keeps a name right when the program changes its working folder.
+func absolute(name string) string {
+	if path, err := filepath.Abs(name); err == nil {
+		return path
+	}
+	return name
+}
+
+// Open implements FS.
+func (g *Guard) Open(name string) (File, error) { return g.watch(g.FS.Open, name) }
+
+// OpenDirect implements FS.
+func (g *Guard) OpenDirect(name string) (File, error) { return g.watch(g.FS.OpenDirect, name) }
+
+// Rename implements FS. It fails once the folder may be another than was opened.
+func (g *Guard) Rename(from, to string) error {
+	if err := g.Check(); err != nil {
+		return err
+	}
+	return g.FS.Rename(from, to)
+}
+
+func (g *Guard) watch(open func(string) (File, error), name string) (File, error) {
+	if err := g.note(nil); err != nil {
+		return nil, err
+	}
+	file, err := open(name)
+	if err != nil || !g.watches(name) {
+		return file, err
+	}
+	info, err := file.(interface{ Stat() (fs.FileInfo, error) }).Stat()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	f := &guardedFile{File: file, guard: g, path: absolute(name), opened: info, size: info.Size(), modified: info.ModTime()}
+	start := AlignedBuffer(BlockSize)
+	n, _ := file.ReadAt(start, 0) // the store's own read reports an error
+	f.sample = sampleOf(start[:n], 0)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.files[f] = struct{}{}
+	return f, nil
+}
+
+// Check looks at every file, and returns the first fault that the guard has found.
+func (g *Guard) Check() error {
+	g.mu.Lock()
+	g.checked = time.Now()
+	files := slices.Collect(maps.Keys(g.files))
+	g.mu.Unlock()
+	for _, f := range files {
+		if f.mu.TryLock() { // a file that is busy is checked by its own sync
+			_ = f.check()
+			f.mu.Unlock()
+		}
+	}
+	for _, path := range g.required {
+		_, _ = g.stat(path)
+	}
+	return g.note(nil)
+}
+
+// Replaced returns an error if other content has taken the place of a file. Unlike
+// a file that is missing, that would not stop a restart.
+func (g *Guard) Replaced() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.replaced
+}
+
+// note records a fault, unless it is nil, and returns the first.
+func (g *Guard) note(fault error) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.err == nil {
+		g.err = fault
+	}
+	return g.err
+}
+
+func (g *Guard) noteReplaced(path string) error {
+	g.mu.Lock()
+	if g.replaced == nil {
+		g.replaced = fmt.Errorf("%s was replaced or overwritten while the member ran", path)
+	}
+	fault := fmt.Errorf("%w, so %w", g.replaced, ErrGone)
+	g.mu.Unlock()
+	return g.note(fault)
+}
+
+func (g *Guard) stat(path string) (fs.FileInfo, error) {
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%s was deleted or moved while the member ran, so %w", path, ErrGone)
+	}
+	if err != nil {
+		return nil, g.note(err)
+	}
+	return info, nil
+}
+
+func (g *Guard) checkIfDue() error {
+	g.mu.Lock()
+	due, err := time.Since(g.checked) >= checkPeriod, g.err
+	g.mu.Unlock()
+	if due {
+		return g.Check()
+	}
+	return err
+}
+
+type guardedFile struct {
+	File
+	guard  *Guard
+	path   string
+	opened fs.FileInfo
+
+	mu       sync.Mutex
+	closed   bool
+	size     int64
+	modified time.Time // as the last check found it
+	written  bool      // by us, since that check
+	sample   sample
+}
+
+// sample stands for the start of our latest write, which an older copy lacks.
+type sample struct {
+	offset, length int64
+	checksum       uint32
+}
+
+func sampleOf(p []byte, offset int64) sample {
+	p = p[:min(len(p), BlockSize)]
+	return sample{offset, int64(len(p)), Checksum(0, p)}
+}
+
+// check compares the file at our path with ours. The caller holds mu.
+func (f *guardedFile) check() error {
+	if f.closed {
+		return nil
+	}
+	info, err := f.guard.stat(f.path)
+	if err != nil {
+		return err
+	}
+	// A copy over the file keeps its identity. A new time alone proves nothing: it
+	// may come from touch, or from a network file system that sets times late.
+	touched := !f.written && !info.ModTime().Equal(f.modified)
+	if !os.SameFile(info, f.opened) || info.Size() < f.size || touched && !f.holdsSample() {
+		return f.guard.noteReplaced(f.path)
+	}
+	f.modified, f.written = info.ModTime(), false
+	return nil
+}
+
+func (f *guardedFile) holdsSample() bool {
+	found := AlignedBuffer(int(f.sample.length))
+	n, _ := f.ReadAt(found, f.sample.offset)
+	return sampleOf(found[:n], f.sample.offset) == f.sample
+}
+
+// beginChange checks the file before our own change hides another program's.
+func (f *guardedFile) beginChange() (err error) {
+	if !f.written {
+		err = f.check()
+	}
+	f.written = true
+	return err
+}
+
+var zeros [BlockSize]byte
+
+func (f *guardedFile) WriteAt(p []byte, offset int64) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.beginChange(); err != nil {
+		return 0, err
+	}
+	n, err := f.File.WriteAt(p, offset)
+	if err != nil {
+		f.sample = sample{} // nobody knows how much was written
+		return n, err
+	}
+	f.size = max(f.size, offset+int64(n))
+	// Zeros beyond the sample only reserve room, and an older copy may have them too.
+	if start := p[:min(n, BlockSize)]; offset < f.sample.offset+f.sample.length || !bytes.Equal(start, zeros[:len(start)]) {
+		f.sample = sampleOf(start, offset)
+	}
+	return n, nil
+}
+
+func (f *guardedFile) Truncate(size int64) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.beginChange(); err != nil {
+		return err
+	}
+	if f.size = min(f.size, size); size < f.sample.offset+f.sample.length {
+		f.sample = sample{}
+	}
+	return f.File.Truncate(size)
+}
+
+func (f *guardedFile) Sync() error {
+	if err := f.File.Sync(); err != nil {
+		return err
+	}
+	f.mu.Lock()
+	err := f.check()
+	f.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	return f.guard.checkIfDue()
+}
+
+func (f *guardedFile) Close() error {
+	f.mu.Lock()
+	_ = f.check() // the guard keeps what this finds
+	f.closed = true
+	f.mu.Unlock()
+	f.guard.mu.Lock()
+	delete(f.guard.files, f)
+	f.guard.mu.Unlock()
+	return f.File.Close()
+}

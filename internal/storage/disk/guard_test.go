@@ -1,0 +1,103 @@
+//go:build unix
+
+package disk_test
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+func commit(f disk.File, block int) error {
+	data := disk.AlignedBuffer(disk.BlockSize)
+	copy(data, bytes.Repeat([]byte{byte(block + 1)}, len(data)))
+	if _, err := f.WriteAt(data, int64(block)*disk.BlockSize); err != nil {
+		return err
+	}
+	return f.Sync()
+}
+
+func guarded(t testing.TB, name string, required ...string) (*disk.Guard, disk.File) {
+	g := disk.NewGuard(func(string) bool { return true }, required...)
+	if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, make([]byte, 4*disk.BlockSize), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	f, err := g.OpenDirect(name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { f.Close() })
+	return g, f
+}
+
+func TestGuardFailsASyncThatARestartWouldNotFind(t *testing.T) {
+	past := time.Unix(1e9, 0)
+	for name, c := range map[string]struct {
+		meddle         func(name string, old []byte) error
+		gone, replaced bool
+	}{
+		"deleted":      {func(name string, _ []byte) error { return os.Remove(name) }, true, false},
+		"folder moved": {func(name string, _ []byte) error { return os.Rename(filepath.Dir(name), filepath.Dir(name)+".old") }, true, false},
+		"emptied":      {func(name string, _ []byte) error { return os.Truncate(name, 0) }, true, true},
+		"replaced": {func(name string, old []byte) error {
+			return errors.Join(os.Remove(name), os.WriteFile(name, old, 0o600))
+		}, true, true},
+		"overwritten in place": {func(name string, old []byte) error {
+			return errors.Join(os.WriteFile(name, old, 0o600), os.Chtimes(name, past, past))
+		}, true, true},
+		"touched": {func(name string, _ []byte) error { return os.Chtimes(name, past, past) }, false, false},
+		"linked":  {func(name string, _ []byte) error { return os.Link(name, name+".copy") }, false, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			name := filepath.Join(t.TempDir(), "store", "file")
+			g, f := guarded(t, name)
+			must(t, commit(f, 0))
+			old, err := os.ReadFile(name)
+			must(t, errors.Join(err, commit(f, 1), c.meddle(name, old)))
+			if err := commit(f, 2); errors.Is(err, disk.ErrGone) != c.gone || !c.gone && err != nil {
+				t.Fatalf("the next commit gave %v", err)
+			}
+			if (g.Replaced() != nil) != c.replaced || (g.Check() != nil) != c.gone {
+				t.Errorf("the guard reports %v and %v", g.Replaced(), g.Check())
+			}
+		})
+	}
+}
+
+func TestGuardFailsEveryFileOnceOneIsGone(t *testing.T) {
+	dir := t.TempDir()
+	owner := filepath.Join(dir, "owner")
+	must(t, os.WriteFile(owner, nil, 0o600))
+	g, f := guarded(t, filepath.Join(dir, "file"), owner)
+	must(t, errors.Join(commit(f, 0), os.Remove(owner)))
+	for _, err := range []error{g.Check(), commit(f, 1), g.Rename(filepath.Join(dir, "file"), owner)} {
+		if !errors.Is(err, disk.ErrGone) {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func BenchmarkCommit(b *testing.B) {
+	name := filepath.Join(b.TempDir(), "file")
+	_, watched := guarded(b, name+".guarded")
+	_, _ = guarded(b, name)
+	plain, err := disk.OS.OpenDirect(name)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer plain.Close()
+	for kind, f := range map[string]disk.File{"plain": plain, "guarded": watched} {
+		b.Run(kind, func(b *testing.B) {
+			for b.Loop() {
+				if err := commit(f, 1); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
