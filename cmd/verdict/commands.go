@@ -7,6 +7,7 @@ func commands() []*cobra.Command {
 	return []*cobra.Command{
 		newTestnetCommand(),
 		newInitCommand(),
+		newInitDataCommand(),
 		newClusterCommand(),
 		newVerifyCommand(),
 		newDoctorCommand(),

@@ -18,7 +18,7 @@ peer. The member may be running or stopped. The exit code is 1 if there is a
 problem, and 0 if there are only warnings.`,
 		Args: cobra.NoArgs,
 	}
-	dir := folderFlag(cmd, "the member's folder")
+	dir := memberFolderFlag(cmd)
 	cmd.Flags().BoolVar(&options.Offline, "offline", false, "do not connect to the peers")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

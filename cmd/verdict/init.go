@@ -16,8 +16,9 @@ func newInitCommand() *cobra.Command {
 		Use:   "init --dir FOLDER",
 		Short: "Make one member's key and folder, and print its public entry",
 		Long: `Make one member's key, tokens, settings and data folder, and print its entry for
-cluster.toml. The entry is public, and is also saved as entry.toml in the folder.
-Send it to the other members, and join all entries with "verdict cluster join".`,
+cluster.toml. The entry is public, and is also saved in the folder as entry.toml
+and as entry-NAME.toml. Send the second to the other members, and join all entries
+with "verdict cluster join".`,
 		Example: "  verdict init --dir member --name north --address north.example:7400 --peer-listen 0.0.0.0:7400",
 		Args:    cobra.NoArgs,
 	}
@@ -39,7 +40,7 @@ Send it to the other members, and join all entries with "verdict cluster join".`
 			return err
 		}
 		fmt.Fprintf(cmd.ErrOrStderr(), "Made %s. Share %s with the other members, and nothing else.\n",
-			safeText(string(*dir)), safeText(filepath.Join(string(*dir), home.EntryFile)))
+			safeText(string(*dir)), safeText(filepath.Join(string(*dir), home.NamedEntryFile(options.Name))))
 		if home.IsLoopback(options.PeerListen) && !home.IsLoopback(options.Address) {
 			fmt.Fprintf(cmd.ErrOrStderr(), "It listens on %s, which other machines cannot reach. Unless a proxy forwards to that, change peer_listen in %s.\n",
 				options.PeerListen, home.SettingsFile)

@@ -9,8 +9,11 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/verdict-bft/verdict/internal/server/daemon"
 )
 
 // Exit codes. The last two need --exit-code.
@@ -36,11 +39,19 @@ type exitStatus int
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
+// lastWordsPatience is how long a stuck reader of the log can hold up the exit.
+const lastWordsPatience = 2 * time.Second
+
 func main() {
 	// The first signal ends every command's context. The second kills.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	os.Exit(execute(ctx, newRootCommand()))
+	root := newRootCommand()
+	code := execute(ctx, root)
+	if queue, ok := root.ErrOrStderr().(*daemon.LogQueue); ok {
+		queue.Flush(lastWordsPatience)
+	}
+	os.Exit(code)
 }
 
 func newRootCommand() *cobra.Command {

@@ -16,74 +16,63 @@ func newNodeCommand() *cobra.Command {
 		Use:   "node --dir DIR",
 		Short: "Run one member",
 		Long: `Run one member, from node.toml and cluster.toml in its folder. It recovers first,
-and then serves the HTTP API. SIGTERM or Ctrl-C stops it cleanly. If it must stop
-voting, as when its disk fails, it says why and exits with 1.`,
+and then serves the HTTP API. SIGTERM or Ctrl-C stops it cleanly, and SIGHUP makes
+it read its tokens and API certificate again. If it must stop voting, as when its
+disk fails, it says why and exits with 1.
+
+An environment variable overrides each setting: VERDICT_API_LISTEN for api_listen,
+and so on.`,
 		Args: cobra.NoArgs,
 	}
-	dir := folderFlag(cmd, "the member's folder")
+	dir := memberFolderFlag(cmd)
 	level := cmd.Flags().String("log-level", "info", "debug, info, warn or error")
 	format := cmd.Flags().String("log-format", "text", "text or json")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		logger, err := nodeLogger(cmd, *level, *format)
-		if err != nil {
-			return err
+		var threshold slog.Level
+		if threshold.UnmarshalText([]byte(*level)) != nil {
+			return usagef("--log-level must be debug, info, warn or error, not %q", *level)
 		}
-		member, err := daemon.Start(dir.String(), logger)
-		if err != nil {
-			return err
+		if *format != "text" && *format != "json" {
+			return usagef("--log-format must be text or json, not %q", *format)
 		}
-		select {
-		case <-cmd.Context().Done():
-		case <-member.Done():
-		}
-		return member.Close()
+		h := newHost(cmd, threshold, *format == "json")
+		return h.run(func() error {
+			member, err := daemon.StartQueued(dir.String(), h.logger, h.queue)
+			if err != nil {
+				return err
+			}
+			h.serve(member)
+			return member.Close()
+		})
 	}
 	return cmd
 }
 
-func nodeLogger(cmd *cobra.Command, levelName, format string) (*slog.Logger, error) {
-	var level slog.Level
-	if level.UnmarshalText([]byte(levelName)) != nil {
-		return nil, usagef("--log-level must be debug, info, warn or error, not %q", levelName)
-	}
-	switch format {
-	case "text":
-		return newLogger(cmd, level), nil
-	case "json":
-		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level})), nil
-	}
-	return nil, usagef("--log-format must be text or json, not %q", format)
-}
-
 // runMembers runs several members in this process, until a signal comes or one fails.
-func runMembers(cmd *cobra.Command, dirs []string) (err error) {
+func runMembers(cmd *cobra.Command, dirs []string) error {
 	// Members that start and stop in turn would warn of each other's absence.
 	var level slog.LevelVar
 	level.Set(slog.LevelError)
-	logger := newLogger(cmd, &level)
-	stopped := make(chan struct{}, len(dirs))
-	for _, dir := range dirs {
-		member, startErr := daemon.Start(dir, logger.With("node", filepath.Base(dir)))
-		if startErr != nil {
-			return fmt.Errorf("%s: %w", dir, startErr)
-		}
-		defer func() {
-			if closeErr := member.Close(); closeErr != nil {
-				err = errors.Join(err, fmt.Errorf("%s: %w", dir, closeErr))
+	h := newHost(cmd, &level, false)
+	return h.run(func() (err error) {
+		var members []*daemon.Daemon
+		for _, dir := range dirs {
+			member, startErr := daemon.StartQueued(dir, h.logger.With("node", filepath.Base(dir)), h.queue)
+			if startErr != nil {
+				return fmt.Errorf("%s: %w", dir, startErr)
 			}
-		}()
-		go func() {
-			<-member.Done()
-			stopped <- struct{}{}
-		}()
-		fmt.Fprintf(cmd.ErrOrStderr(), "%s is running, with its API at %s\n", safeText(dir), member.URL())
-	}
-	level.Set(slog.LevelWarn)
-	defer level.Set(slog.LevelError)
-	fmt.Fprintln(cmd.ErrOrStderr(), "Press Ctrl-C to stop.")
-	select {
-	case <-cmd.Context().Done():
-	case <-stopped:
-	}
-	return nil
+			defer func() {
+				if closeErr := member.Close(); closeErr != nil {
+					err = errors.Join(err, fmt.Errorf("%s: %w", dir, closeErr))
+				}
+			}()
+			members = append(members, member)
+			fmt.Fprintf(cmd.ErrOrStderr(), "%s is running, with its API at %s\n", safeText(dir), member.URL())
+		}
+		level.Set(slog.LevelWarn)
+		defer level.Set(slog.LevelError)
+		fmt.Fprintln(cmd.ErrOrStderr(), "Press Ctrl-C to stop.")
+		h.serve(members...)
+		return nil
+	})
 }

@@ -28,7 +28,7 @@ the data folder. The member then learns the decisions from its peers.
 ` + rejoinRisk,
 		Args: cobra.NoArgs,
 	}
-	dir := folderFlag(cmd, "the member's folder")
+	dir := memberFolderFlag(cmd)
 	accepted := cmd.Flags().Bool("accept-risk", false, "go ahead, knowing that the member may contradict a forgotten vote")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -28,6 +29,19 @@ func folderFlag(cmd *cobra.Command, usage string) *folder {
 	dir := new(folder)
 	cmd.Flags().Var(dir, "dir", usage)
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("dir"), cmd.MarkFlagDirname("dir")))
+	return dir
+}
+
+// memberFolderFlag gives cmd a --dir flag for a member that exists. It is required
+// unless VERDICT_DIR is set.
+func memberFolderFlag(cmd *cobra.Command) *folder {
+	dir := folderFlag(cmd, "the member's folder (or $VERDICT_DIR)")
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if path := os.Getenv("VERDICT_DIR"); path != "" && *dir == "" {
+			return cmd.Flags().Set("dir", path)
+		}
+		return nil
+	}
 	return dir
 }
 

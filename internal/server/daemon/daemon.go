@@ -2,16 +2,23 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"sync"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/server/httpapi"
+	"github.com/verdict-bft/verdict/internal/setup/cursors"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
+
+// diskCheckPeriod is how often an idle member looks whether its files are still there.
+const diskCheckPeriod = time.Second
 
 // Daemon is a running member that serves its API.
 type Daemon struct {
@@ -19,11 +26,16 @@ type Daemon struct {
 	server *httpapi.Server
 	logger *slog.Logger
 	done   chan struct{}
+	lost   error // what the check of the files found, once done is closed
 	closed func() error
 }
 
 // Start recovers the member in a folder, and only then listens for API calls.
-func Start(dir string, logger *slog.Logger) (*Daemon, error) {
+func Start(dir string, logger *slog.Logger) (*Daemon, error) { return StartQueued(dir, logger, nil) }
+
+// StartQueued is Start for a logger that writes to a queue, whose losses the
+// metrics then show.
+func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
 	h, err := home.Load(dir)
 	if err != nil {
 		return nil, err
@@ -32,9 +44,13 @@ func Start(dir string, logger *slog.Logger) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, err := node.Open(h, node.Options{Logger: logger})
+	n, err := node.Open(h, node.Options{Logger: logger, FS: h.Disk()})
 	if err != nil {
 		return nil, err
+	}
+	feedCursors, err := cursors.Open(disk.OS, h.DataDir())
+	if err != nil {
+		return nil, errors.Join(err, n.Close())
 	}
 	listener, err := net.Listen("tcp", h.Settings.APIListen)
 	if err != nil {
@@ -46,24 +62,50 @@ func Start(dir string, logger *slog.Logger) (*Daemon, error) {
 
 	d := &Daemon{node: n, logger: logger, done: make(chan struct{})}
 	d.closed = sync.OnceValue(d.close)
-	d.server = httpapi.Serve(listener, certificate, httpapi.Config{
-		Member:    n,
-		Log:       n.Log(),
-		APIToken:  h.APIToken,
-		ReadToken: h.ReadToken,
-		Logger:    logger,
-	})
-	go func() {
-		defer close(d.done)
-		select {
-		case <-n.Done():
-		case <-d.server.Done():
-		}
-	}()
+	config := httpapi.Config{
+		Member:          n,
+		Log:             n.Log(),
+		APIToken:        h.APIToken,
+		ReadToken:       h.ReadToken,
+		Logger:          logger,
+		LoadTokens:      func() (string, string, error) { return home.LoadTokens(dir) },
+		LoadCertificate: h.Settings.APICertificate,
+		Cursors:         feedCursors,
+	}
+	if queue != nil {
+		config.DroppedLogLines = queue.Dropped
+	}
+	d.server = httpapi.Serve(listener, certificate, config)
+	go d.watch(h)
 	s := n.Status()
 	logger.Info("started", "member", s.Name, "cluster", s.Cluster, "fingerprint", s.Fingerprint,
 		"api", d.URL(), "decided", s.Decided, "pending", s.Pending)
 	return d, nil
+}
+
+func (d *Daemon) watch(h *home.Home) {
+	defer close(d.done)
+	ticker := time.NewTicker(diskCheckPeriod)
+	defer ticker.Stop()
+	for d.lost == nil {
+		select {
+		case <-d.node.Done():
+			return
+		case <-d.server.Done():
+			return
+		case <-ticker.C:
+			d.lost = h.CheckDisk()
+		}
+	}
+}
+
+// Reload reads the tokens and the API's certificate again, and logs the outcome.
+func (d *Daemon) Reload() {
+	if err := d.server.Reload(); err != nil {
+		d.logger.Error("the reload failed, so the member keeps what it had read before", "cause", err)
+	} else {
+		d.logger.Info("reloaded the tokens and any API certificate")
+	}
 }
 
 // URL is where the API listens.
@@ -79,7 +121,7 @@ func (d *Daemon) close() error {
 	serverErr := d.server.Close()
 	closeErr := d.node.Close()
 	<-d.done
-	if fatal := d.node.Err(); fatal != nil {
+	if fatal := cmp.Or(d.lost, d.node.Err()); fatal != nil {
 		return fmt.Errorf("the member has stopped voting: %w", fatal) // closeErr would only repeat it
 	}
 	if err := errors.Join(serverErr, closeErr); err != nil {

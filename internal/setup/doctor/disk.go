@@ -35,8 +35,8 @@ func (e *examination) checkData(h *home.Home, running bool) {
 		e.ok(check, "it is this member's, and the member is running")
 		return
 	}
-	// Opening a store recovers it, and the member could not use files made by another user.
-	if info, err := os.Stat(h.DataDir()); err == nil && ownerOf(info) != os.Geteuid() {
+	// What opens for this user says nothing about the member's user.
+	if h.ServiceUser() != os.Geteuid() {
 		e.warn(check, "the stores were not opened, as they belong to another user", "run this as the user that runs the member")
 		return
 	}

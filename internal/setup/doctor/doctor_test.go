@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/test/hometest"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
@@ -79,7 +80,7 @@ func TestOneRunShowsEveryBadFile(t *testing.T) {
 }
 
 func TestPermissions(t *testing.T) {
-	if !hasModes {
+	if !disk.HasOwners {
 		t.Skip("this system has no file modes")
 	}
 	h := newMembers(t, 1)[0]

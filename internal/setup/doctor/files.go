@@ -1,10 +1,12 @@
 package doctor
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/setup/home"
@@ -22,7 +24,11 @@ const (
 // checkFiles returns the member, or nil if its files do not make one.
 func (e *examination) checkFiles() *home.Home {
 	if settings, err := home.LoadSettings(e.dir); e.loaded("settings", err) {
-		e.ok("settings", "%s is valid", home.SettingsFile)
+		if overrides := home.Overrides(); len(overrides) > 0 {
+			e.ok("settings", "%s is valid, and the environment sets %s", home.SettingsFile, strings.Join(overrides, ", "))
+		} else {
+			e.ok("settings", "%s is valid", home.SettingsFile)
+		}
 		e.checkCertificate(settings, time.Now())
 	}
 	if key, err := home.LoadKey(e.dir); e.loaded("key", err) {
@@ -51,11 +57,14 @@ func (e *examination) checkFiles() *home.Home {
 // loaded reports whether err is nil, and records it as a problem if not.
 func (e *examination) loaded(check string, err error) bool {
 	located, _ := errors.AsType[*textfile.Error](err)
+	variable, _ := errors.AsType[*home.VariableError](err)
 	switch {
 	case err == nil:
 		return true
+	case variable != nil:
+		e.problem(check, err, "correct that variable, or unset it")
 	case errors.Is(err, fs.ErrPermission):
-		e.problem(check, err, "run this as the user that runs the member, who must own its folder")
+		e.problem(check, err, "run this as the user that runs the member, and let that user or its group read the file")
 	case located != nil && located.Line > 0:
 		e.problem(check, err, "correct that line")
 	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, roster.ErrNoCeremony):
@@ -69,7 +78,7 @@ func (e *examination) loaded(check string, err error) bool {
 func (e *examination) checkTokens(apiToken, readToken string) {
 	if min(len(apiToken), len(readToken)) < minTokenLength {
 		e.warn("tokens", fmt.Sprintf("a token has under %d characters, so it may be guessed", minTokenLength),
-			"replace it with the output of `openssl rand -hex 32`, and restart the member")
+			"replace it with the output of `openssl rand -hex 32`, and send the member SIGHUP")
 		return
 	}
 	e.ok("tokens", "both are valid")
@@ -91,7 +100,7 @@ func (e *examination) checkRoster(r *roster.Roster) {
 }
 
 func (e *examination) checkCertificate(settings home.Settings, now time.Time) {
-	const check, renew = "certificate", "put a new one in its place, and restart the member"
+	const check, renew = "certificate", "put a new one in its place, which a running member serves within seconds"
 	pair, err := settings.APICertificate()
 	if err != nil {
 		e.problem(check, err, "set api_tls_cert and api_tls_key to a PEM certificate and its key")
@@ -99,7 +108,14 @@ func (e *examination) checkCertificate(settings home.Settings, now time.Time) {
 	if pair == nil || pair.Leaf == nil {
 		return
 	}
-	switch from, until := pair.Leaf.NotBefore, pair.Leaf.NotAfter; {
+	// Clients refuse the chain as soon as any certificate in it has expired.
+	from, until := pair.Leaf.NotBefore, pair.Leaf.NotAfter
+	for _, der := range pair.Certificate[1:] {
+		if issuer, err := x509.ParseCertificate(der); err == nil && issuer.NotAfter.Before(until) {
+			until = issuer.NotAfter
+		}
+	}
+	switch {
 	case now.After(until):
 		e.problem(check, fmt.Errorf("%s expired on %s", settings.APITLSCert, until.Format(time.DateOnly)), renew)
 	case now.Before(from):

@@ -2,13 +2,8 @@
 
 package doctor
 
-import (
-	"errors"
-	"io/fs"
-)
-
-const hasModes = false
-
-func ownerOf(fs.FileInfo) int { return -1 }
+import "errors"
 
 func freeSpace(string) (uint64, error) { return 0, errors.ErrUnsupported }
+
+func onReadOnlyMount(string) bool { return false }

@@ -3,22 +3,18 @@
 package doctor
 
 import (
-	"io/fs"
+	"errors"
 	"syscall"
 )
-
-const hasModes = true
-
-// ownerOf returns the owner's number, as os.Geteuid would.
-func ownerOf(info fs.FileInfo) int {
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		return int(stat.Uid)
-	}
-	return -1
-}
 
 func freeSpace(dir string) (uint64, error) {
 	var stat syscall.Statfs_t
 	err := syscall.Statfs(dir, &stat)
 	return uint64(stat.Bavail) * uint64(stat.Bsize), err //nolint:unconvert // the types vary by system
+}
+
+// onReadOnlyMount reports whether nobody can change a file, whatever its mode says.
+func onReadOnlyMount(path string) bool {
+	const writeAccess = 2
+	return errors.Is(syscall.Access(path, writeAccess), syscall.EROFS)
 }

@@ -1,15 +1,6 @@
 package doctor
 
-import (
-	"io/fs"
-
-	"golang.org/x/sys/windows"
-)
-
-const hasModes = false
-
-// ownerOf returns what os.Geteuid does on a system without users' numbers.
-func ownerOf(fs.FileInfo) int { return -1 }
+import "golang.org/x/sys/windows"
 
 func freeSpace(dir string) (free uint64, err error) {
 	name, err := windows.UTF16PtrFromString(dir)
@@ -18,3 +9,5 @@ func freeSpace(dir string) (free uint64, err error) {
 	}
 	return free, err
 }
+
+func onReadOnlyMount(string) bool { return false }

@@ -55,6 +55,9 @@ func (h *Home) SaveCeremony(public *threshold.PublicKeys, secret *threshold.Secr
 	if err := disk.WriteFile(disk.OS, path, append(bytes.TrimSpace(text), '\n')); err != nil {
 		return err
 	}
+	if err := h.shareLikeKey(path); err != nil {
+		return err
+	}
 	finished := *h.Roster
 	finished.Group = public
 	if err := replacePublicFile(h.path(ClusterFile), finished.Marshal()); err != nil {

@@ -7,53 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
-	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
-
-const (
-	lockFile = "lock"
-	// A process that was just killed, or one that only looks, lets go at once.
-	lockPatience = 200 * time.Millisecond
-	lockRetry    = 10 * time.Millisecond
-)
-
-// ErrInUse means that another process, or another part of this one, holds the
-// data folder.
-var ErrInUse = errors.New("in use")
-
-// Lock keeps every other user out of the data folder until release is called or
-// the process ends, however it ends. It does not look at the data.
-func (h *Home) Lock() (release func() error, err error) {
-	lock := flock.New(filepath.Join(h.DataDir(), lockFile))
-	locked, err := lock.TryLock()
-	for waited := time.Duration(0); !locked && err == nil && waited < lockPatience; waited += lockRetry {
-		time.Sleep(lockRetry)
-		locked, err = lock.TryLock()
-	}
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return nil, h.lost("is missing")
-	case err != nil:
-		return nil, fmt.Errorf("locking the data folder %s: %w", h.DataDir(), err)
-	case !locked:
-		return nil, fmt.Errorf("the data folder %s is %w: this member is already running, so stop it first", h.DataDir(), ErrInUse)
-	}
-	return lock.Unlock, nil
-}
-
-// InUse reports whether somebody holds the Lock. It changes nothing.
-func (h *Home) InUse() bool {
-	lock := flock.New(filepath.Join(h.DataDir(), lockFile), flock.SetFlag(os.O_RDONLY))
-	defer lock.Close()
-	locked, err := lock.TryRLock()
-	return err == nil && !locked
-}
 
 // Claim locks the data folder for a member that is about to run. It refuses data
 // that might not hold all that this key has signed in this cluster. The first
@@ -63,10 +22,13 @@ func (h *Home) Claim() (release func() error, err error) {
 		return nil, roster.ErrNoCeremony
 	}
 	// A first look leaves no lock file in a folder that is not ours.
-	if err := h.CheckData(); err != nil {
+	if err := h.CheckData(); err != nil && h.InUse() {
+		return nil, h.inUse()
+	} else if err != nil {
 		return nil, err
 	}
-	if release, err = h.Lock(); err != nil {
+	unlock, err := h.Lock()
+	if err != nil {
 		return nil, err
 	}
 	o, err := h.checkedOwner()
@@ -75,10 +37,52 @@ func (h *Home) Claim() (release func() error, err error) {
 		err = o.write(h.DataDir())
 	}
 	if err != nil {
-		return nil, errors.Join(err, release())
+		return nil, errors.Join(err, unlock())
 	}
 	h.sequenceFloor = o.sequenceFloor
-	return release, nil
+	guard := disk.NewGuard(holdsRecords, filepath.Join(h.DataDir(), ownerFile))
+	h.guard = guard
+	return func() error { return errors.Join(h.refuseReplacement(guard), unlock()) }, nil
+}
+
+// Disk returns the file system for the stores of the member that holds the Claim.
+// It may be called before Claim.
+func (h *Home) Disk() disk.FS { return claimedDisk{disk.OS, h} }
+
+// claimedDisk goes through the guard of the latest Claim.
+type claimedDisk struct {
+	disk.FS
+	home *Home
+}
+
+func (d claimedDisk) current() disk.FS {
+	if d.home.guard != nil {
+		return d.home.guard
+	}
+	return d.FS
+}
+
+func (d claimedDisk) Open(name string) (disk.File, error)       { return d.current().Open(name) }
+func (d claimedDisk) OpenDirect(name string) (disk.File, error) { return d.current().OpenDirect(name) }
+func (d claimedDisk) Rename(from, to string) error              { return d.current().Rename(from, to) }
+
+// CheckDisk returns disk.ErrGone once a file of the claimed data has been deleted
+// or replaced. A member that is busy finds that out by itself, at its next sync.
+func (h *Home) CheckDisk() error { return h.guard.Check() }
+
+// holdsRecords leaves out the indexes, which a restart can rebuild.
+func holdsRecords(name string) bool {
+	return slices.ContainsFunc(stores, func(s store) bool { return s.name == filepath.Base(filepath.Dir(name)) })
+}
+
+// refuseReplacement keeps a restart from trusting files that were put in the place
+// of the member's own. They lack whatever it acknowledged after they were copied.
+func (h *Home) refuseReplacement(guard *disk.Guard) error {
+	cause := guard.Replaced()
+	if cause == nil || h.CheckData() != nil {
+		return nil
+	}
+	return h.MarkStale(cause.Error())
 }
 
 // CheckData says why Claim would refuse the data folder even if it were not in

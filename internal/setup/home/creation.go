@@ -44,17 +44,22 @@ func (c *creation) add(made madePath) {
 	c.made = append(c.made, made)
 }
 
-// folder durably makes a folder and its parents, where they are missing.
+// folder durably makes a folder and its parents, where they are missing. They are
+// the caller's own, whoever owns the folder that they are in.
 func (c *creation) folder(dir string) error {
+	return c.make(dir, func(dir string) error { return os.Mkdir(dir, 0o700) })
+}
+
+func (c *creation) make(dir string, mkdir func(string) error) error {
 	dir = filepath.Clean(dir)
 	parent := filepath.Dir(dir)
 	if exists(dir) || parent == dir {
 		return nil
 	}
-	if err := c.folder(parent); err != nil {
+	if err := c.make(parent, mkdir); err != nil {
 		return err
 	}
-	if err := disk.OS.Mkdir(dir); errors.Is(err, fs.ErrExist) {
+	if err := mkdir(dir); errors.Is(err, fs.ErrExist) {
 		return nil
 	} else if err != nil {
 		return err
@@ -66,7 +71,7 @@ func (c *creation) folder(dir string) error {
 // file writes and syncs a file that must not exist. The caller syncs the folder.
 func (c *creation) file(dir string, f newFile) error {
 	path := filepath.Join(dir, f.name)
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, f.mode)
+	file, err := disk.CreateNew(path, f.mode)
 	if errors.Is(err, fs.ErrExist) {
 		return alreadyExists(path)
 	} else if err != nil {

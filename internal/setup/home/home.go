@@ -13,6 +13,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/crypto/threshold"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
 
 // What a member's folder holds.
@@ -51,6 +52,7 @@ type Home struct {
 	APIToken, ReadToken string
 
 	sequenceFloor uint64
+	guard         *disk.Guard // set by Claim
 }
 
 // Load reads and checks all that a member needs to start, except its data. It
@@ -112,7 +114,7 @@ func CheckFolder(dir string) error {
 }
 
 // DataDir is the folder of the member's stores.
-func (h *Home) DataDir() string { return h.path(DataFolder) }
+func (h *Home) DataDir() string { return h.Settings.dataDir(h.Dir) }
 
 func (h *Home) path(name string) string { return filepath.Join(h.Dir, name) }
 

@@ -90,7 +90,7 @@ func TestEveryFileInEveryVariant(t *testing.T) {
 	want := newMembers(t, 1)[0]
 	write(t, want.path(SettingsFile), allSettings)
 	hometest.WriteCertificate(t, want.Dir, time.Now())
-	settings := Settings{"0.0.0.0:1", "[::]:2", want.path("api.crt"), want.path("api.key"), 1500 * time.Millisecond, 3, true, 2000}
+	settings := Settings{"0.0.0.0:1", "[::]:2", want.path("api.crt"), want.path("api.key"), 1500 * time.Millisecond, 3, true, 2000, ""}
 	certificate, err := settings.APICertificate()
 	must(t, err)
 

@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"crypto/rand"
 	"fmt"
+	"os"
 	"path/filepath"
+	"strings"
+	"unicode"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
@@ -41,22 +44,42 @@ func Init(dir string, o InitOptions) (roster.Member, error) {
 	if err != nil {
 		return roster.Member{}, err
 	}
-	if err := checkVacant(dir); err != nil {
+	var settings Settings
+	if err := settings.override(os.Environ(), dir); err != nil {
+		return roster.Member{}, err
+	}
+	if err := checkVacant(dir, settings.dataDir(dir)); err != nil {
 		return roster.Member{}, err
 	}
 	var made creation
-	member, err := made.member(dir, o)
+	member, err := made.member(dir, settings.dataDir(dir), o)
+	if err == nil {
+		err = made.file(dir, newFile{NamedEntryFile(o.Name), member.Marshal(), publicMode})
+	}
+	if err == nil {
+		err = disk.OS.SyncDir(dir)
+	}
 	return member, made.undoAfter(err)
 }
 
+// NamedEntryFile is the copy of EntryFile that Init makes for sending. It bears the
+// member's name, so that all the members' entries fit in one folder.
+func NamedEntryFile(member string) string {
+	return "entry-" + strings.Map(func(c rune) rune {
+		if unicode.IsLetter(c) || unicode.IsDigit(c) || unicode.IsMark(c) || c == '-' || c == '.' {
+			return c
+		}
+		return '_'
+	}, member) + ".toml"
+}
+
 // checkVacant lets a new member's folder exist, as a mounted volume does.
-func checkVacant(dir string) error {
+func checkVacant(dir, data string) error {
 	for _, name := range []string{KeyFile, SharesFile, SettingsFile, EntryFile, APITokenFile, ReadTokenFile} {
 		if path := filepath.Join(dir, name); exists(path) {
 			return alreadyExists(path)
 		}
 	}
-	data := filepath.Join(dir, DataFolder)
 	if empty, _ := isEmpty(data); !empty && exists(data) {
 		return alreadyExists(data)
 	}
@@ -67,7 +90,7 @@ func alreadyExists(path string) error {
 	return fmt.Errorf("%s already exists, and is never overwritten: choose another folder", path)
 }
 
-func (c *creation) member(dir string, o InitOptions) (roster.Member, error) {
+func (c *creation) member(dir, data string, o InitOptions) (roster.Member, error) {
 	key, err := sign.Generate(o.Scheme.Algorithm(), rand.Reader)
 	if err != nil {
 		return roster.Member{}, err
@@ -92,14 +115,14 @@ func (c *creation) member(dir string, o InitOptions) (roster.Member, error) {
 			return roster.Member{}, err
 		}
 	}
-	if err := c.data(filepath.Join(dir, DataFolder), owner{key: member.Key.String()}); err != nil {
+	if err := c.data(data, owner{key: member.Key.String()}); err != nil {
 		return roster.Member{}, err
 	}
 	return member, disk.OS.SyncDir(dir)
 }
 
 func (c *creation) data(dir string, o owner) error {
-	if err := c.folder(dir); err != nil {
+	if err := c.make(dir, disk.OS.Mkdir); err != nil {
 		return err
 	}
 	for _, store := range stores {
@@ -109,7 +132,7 @@ func (c *creation) data(dir string, o owner) error {
 			return err
 		}
 	}
-	for _, name := range []string{ownerFile, ownerCopy, lockFile} {
+	for _, name := range []string{ownerFile, ownerCopy} {
 		c.note(filepath.Join(dir, name))
 	}
 	return o.write(dir)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/setup/cursors"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
 
@@ -54,7 +55,7 @@ func (h *Home) Rejoin() (report RejoinReport, err error) {
 	if _, _, err := h.formerOwner(); err != nil {
 		return report, err
 	}
-	if err := disk.MkdirAll(disk.OS, h.DataDir()); err != nil {
+	if err := h.makeDataDir(); err != nil {
 		return report, err
 	}
 	release, err := h.Lock()
@@ -78,6 +79,9 @@ func (h *Home) Rejoin() (report RejoinReport, err error) {
 		if err := r.mend(store); err != nil {
 			return r.RejoinReport, err
 		}
+	}
+	if err := cursors.Renew(disk.OS, r.data); err != nil {
+		return r.RejoinReport, err
 	}
 	// The clock stands in for the lost count of batches, which never grew by one
 	// a nanosecond. Should it have been set back, the floor still rises.

@@ -1,6 +1,7 @@
 package home
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -29,7 +31,7 @@ const (
 	maxMaxPending       = 100_000_000
 )
 
-// Settings is the content of node.toml.
+// Settings is the content of node.toml, as the environment overrides it.
 type Settings struct {
 	PeerListen, APIListen string
 	// APITLSCert and APITLSKey are both empty, or both paths that open as they are.
@@ -38,6 +40,8 @@ type Settings struct {
 	CoordinatorFromRound  uint32
 	AttachProofs          bool
 	MaxPending            int
+	// DataDir is empty for the default, or a path that opens as it is.
+	DataDir string
 }
 
 // DefaultSettings is what an empty node.toml means. PeerListen is empty, as its
@@ -51,18 +55,26 @@ func DefaultSettings() Settings {
 	}
 }
 
-// LoadSettings reads the settings in a member's folder. The file may be missing.
+func (s Settings) dataDir(dir string) string {
+	return cmp.Or(s.DataDir, filepath.Join(dir, DataFolder))
+}
+
+// LoadSettings reads the settings in a member's folder, and then those in the
+// environment. The file may be missing.
 func LoadSettings(dir string) (Settings, error) {
 	path := filepath.Join(dir, SettingsFile)
 	text, err := readSmall(path)
 	if err != nil && (exists(path) || !errors.Is(err, fs.ErrNotExist)) {
 		return Settings{}, err
 	}
-	s, err := parseSettings(text, dir)
+	s, err := parseSettings(text, dir, os.Environ()...)
+	if _, ok := errors.AsType[*VariableError](err); ok {
+		return s, err
+	}
 	return s, textfile.InFile(path, err)
 }
 
-func parseSettings(text []byte, dir string) (Settings, error) {
+func parseSettings(text []byte, dir string, environment ...string) (Settings, error) {
 	top, sections, err := textfile.ParseTOML(text)
 	if err != nil {
 		return Settings{}, err
@@ -77,15 +89,20 @@ func parseSettings(text []byte, dir string) (Settings, error) {
 	if err := top.Apply(s.setters(dir)); err != nil {
 		return Settings{}, err
 	}
-	if s.APITLSCert != "" && s.APITLSKey == "" {
-		cert, _ := top.Find("api_tls_cert")
-		return Settings{}, textfile.Errorf(cert.Line, "api_tls_cert needs api_tls_key too")
+	if err := s.override(environment, dir); err != nil {
+		return Settings{}, err
 	}
-	if s.APITLSKey != "" && s.APITLSCert == "" {
-		key, _ := top.Find("api_tls_key")
-		return Settings{}, textfile.Errorf(key.Line, "api_tls_key needs api_tls_cert too")
+	if (s.APITLSCert == "") == (s.APITLSKey == "") {
+		return s, nil
 	}
-	return s, nil
+	given, lacking := "api_tls_cert", "api_tls_key"
+	if s.APITLSCert == "" {
+		given, lacking = lacking, given
+	}
+	if setting, _ := top.Find(given); setting.Value != "" {
+		return Settings{}, textfile.Errorf(setting.Line, "%s needs %s too", given, lacking)
+	}
+	return Settings{}, &VariableError{Variable(given), fmt.Errorf("it needs %s too", Variable(lacking))}
 }
 
 func (s *Settings) setters(dir string) textfile.Setters {
@@ -95,6 +112,7 @@ func (s *Settings) setters(dir string) textfile.Setters {
 		"api_listen":    func(v string) error { s.APIListen = strings.TrimSpace(v); return checkListen(s.APIListen) },
 		"api_tls_cert":  func(v string) error { s.APITLSCert = resolve(dir, v); return nil },
 		"api_tls_key":   func(v string) error { s.APITLSKey = resolve(dir, v); return nil },
+		"data_dir":      func(v string) error { s.DataDir = resolve(dir, v); return nil },
 		"network_delay": func(v string) (err error) { s.NetworkDelay, err = parseDelay(v); return err },
 		"attach_proofs": func(v string) (err error) { s.AttachProofs, err = textfile.ParseBool(v); return err },
 		"coordinator_from_round": func(v string) error {
@@ -134,6 +152,7 @@ func parseDelay(text string) (time.Duration, error) {
 func marshalSettings(peerListen, apiListen string) []byte {
 	defaults := DefaultSettings()
 	return fmt.Appendf(nil, `# This member's own settings. A line that is commented out shows the default.
+# An environment variable overrides each: VERDICT_API_LISTEN for api_listen, and so on.
 version = %s
 
 # Where other members connect. "0.0.0.0:PORT" listens on every interface.
@@ -143,6 +162,9 @@ peer_listen = %s
 api_listen = %s
 # api_tls_cert = ""
 # api_tls_key = ""
+
+# Where the member keeps its data, if not in the folder "data" beside this file.
+# data_dir = ""
 
 # About the longest usual one-way delay between members. Every wait scales with it.
 # network_delay = %q

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -45,6 +46,11 @@ func (o TestnetOptions) Check() error {
 	}
 	if highest := math.MaxUint16 + 1 - 2*o.Members; o.BasePort < 0 || o.BasePort > highest {
 		return fmt.Errorf("the base port of %d members can be at most %d, and not negative", o.Members, highest)
+	}
+	for _, name := range []string{"peer_listen", "api_listen", "data_dir"} {
+		if os.Getenv(Variable(name)) != "" {
+			return fmt.Errorf("%s is set, and a testnet's members cannot all share it: unset it", Variable(name))
+		}
 	}
 	_, err := o.member(o.Members-1, DefaultPort).WithDefaults(".")
 	return err
@@ -107,7 +113,7 @@ func (t *testnet) checkVacant() error {
 		if path := filepath.Join(dir, ClusterFile); exists(path) {
 			return alreadyExists(path)
 		}
-		if err := checkVacant(dir); err != nil {
+		if err := checkVacant(dir, filepath.Join(dir, DataFolder)); err != nil {
 			return err
 		}
 	}
@@ -133,9 +139,9 @@ func (t *testnet) build() error {
 	if err := t.made.folder(t.dir); err != nil {
 		return err
 	}
-	r := &roster.Roster{Name: "testnet", Scheme: t.Scheme, Members: make([]roster.Member, t.Members)}
+	r := &roster.Roster{Name: "testnet", Scheme: t.Scheme, NewLogRules: true, Members: make([]roster.Member, t.Members)}
 	err = t.each(func(i int, dir string) (err error) {
-		if r.Members[i], err = t.made.member(dir, t.member(i, ports[i])); err == nil && t.Progress != nil {
+		if r.Members[i], err = t.made.member(dir, filepath.Join(dir, DataFolder), t.member(i, ports[i])); err == nil && t.Progress != nil {
 			err = t.Progress()
 		}
 		return err
