@@ -193,7 +193,7 @@ func TestDecisionFileVariants(t *testing.T) {
 	want := newSigners(t, "c", roster.Ed25519, 4).validDecision()
 	text, _ := json.MarshalIndent(want, "", "  ")
 	files := textfiletest.Variants(string(text) + "\n")
-	for _, value := range []string{`"yes"`, `"TRUE"`, `1`, `true, "state": "decided"`} {
+	for _, value := range []string{`true, "state": "decided"`} {
 		files[value] = []byte(strings.Replace(string(text), `"value": true`, `"value": `+value, 1))
 	}
 	for name, data := range files {
@@ -210,6 +210,8 @@ func TestDecisionFileHasOneMeaning(t *testing.T) {
 		`{"name":"x","round":0,"certificate":""}`:                            `"value" is missing`,
 		`{"name":"x","value":false,"certificate":""}`:                        `"round" is missing`,
 		`{"name":"x","value":false,"round":0}`:                               `"certificate" is missing`,
+		`{"name":"x","value":"false","round":0,"certificate":""}`:            "without quotes",
+		`{"name":"x","value":false,"round":"0","certificate":""}`:            "without quotes",
 		`{"name":"x","value":null,"round":0,"certificate":""}`:               `"value" is null`,
 		`{"name":"x","value":false,"round":4294967297,"certificate":""}`:     `"round"`,
 		`{"name":"x","value":false,"round":0,"certificate":"!"}`:             "base64",

@@ -18,9 +18,9 @@ type Decision struct {
 }
 
 // UnmarshalJSON ignores unknown fields. It refuses a field that is missing,
-// repeated or in another letter case, since a reader could then see one value
-// while another is checked. Called directly, it also takes a file with a
-// byte-order mark or in UTF-16.
+// repeated, of another JSON type or in another letter case, since a reader could
+// then see one value while another is checked. Called directly, it also takes a
+// file with a byte-order mark or in UTF-16.
 func (d *Decision) UnmarshalJSON(data []byte) error {
 	o, err := parseObject(data)
 	if err != nil {

@@ -611,7 +611,7 @@ components:
       required: [member, name, round, proof]
       properties:
         member: { type: integer }
-        name: { type: string }
+        name: { type: string, description: "In hex for an instance of the ordered log, and for a name that is not valid UTF-8." }
         round: { type: integer, format: int64 }
         proof: { type: string, format: byte }
     Error:

@@ -1,8 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
@@ -51,14 +56,7 @@ ed25519 and ecdsa-p256.`,
 		if r.Scheme == roster.BLSThreshold {
 			fmt.Fprintln(cmd.ErrOrStderr(), "Then all run `verdict dkg`, which adds the group keys and so changes the fingerprint.")
 		}
-		table := newTable(cmd)
-		fmt.Fprintln(table, "MEMBER\tNAME\tADDRESS")
-		for i, m := range r.Members {
-			fmt.Fprintf(table, "%d\t%s\t%s\n", i, safeText(m.Name), m.Address)
-		}
-		fmt.Fprintln(table)
-		printClusterSummary(table, r)
-		return table.Flush()
+		return printMembers(cmd.OutOrStdout(), r, "ADDRESS", func(m roster.Member) string { return m.Address })
 	}
 	return cmd
 }
@@ -68,12 +66,13 @@ func newFingerprintCommand() *cobra.Command {
 		Use:   "fingerprint [FILE | FOLDER]",
 		Short: "Print a cluster file's fingerprint",
 		Long: `Print the fingerprint of a cluster file, or of the one in a folder. It covers the
-cluster's name, scheme and keys, but not members' names or addresses.`,
+cluster's name, scheme and keys, but not members' names or addresses. The members
+that it stands for go to standard error.`,
 		Args: cobra.MaximumNArgs(1),
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		path := home.ClusterFile
+		path := defaultClusterFile()
 		if len(args) > 0 {
 			path = home.ClusterPath(args[0])
 		}
@@ -84,10 +83,33 @@ cluster's name, scheme and keys, but not members' names or addresses.`,
 		if *asJSON {
 			return printJSON(cmd, describeCluster(r))
 		}
+		if err := printMembers(cmd.ErrOrStderr(), r, "KEY", func(m roster.Member) string { return m.Key.String() }); err != nil {
+			return err
+		}
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), r.Fingerprint())
 		return err
 	}
 	return cmd
+}
+
+// defaultClusterFile is the one in the current folder, or else the one in $VERDICT_DIR.
+func defaultClusterFile() string {
+	if _, err := os.Stat(home.ClusterFile); errors.Is(err, fs.ErrNotExist) {
+		return filepath.Join(os.Getenv("VERDICT_DIR"), home.ClusterFile)
+	}
+	return home.ClusterFile
+}
+
+// printMembers lists the members with one detail of each, and sums up the cluster.
+func printMembers(w io.Writer, r *roster.Roster, heading string, detail func(roster.Member) string) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "MEMBER\tNAME\t"+heading)
+	for i, m := range r.Members {
+		fmt.Fprintf(table, "%d\t%s\t%s\n", i, safeText(m.Name), detail(m))
+	}
+	fmt.Fprintln(table)
+	printClusterSummary(table, r)
+	return table.Flush()
 }
 
 func printClusterSummary(w io.Writer, r *roster.Roster) {

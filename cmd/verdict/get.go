@@ -29,6 +29,7 @@ which "verdict verify" checks. If there is no decision, the command fails.`,
 		if err := errors.Join(vote.CheckName(args[0]), checkWait(*wait)); err != nil {
 			return usageError{err}
 		}
+		warnOfLookalikes(cmd, args)
 		c, err := target.reader()
 		if err != nil {
 			return err

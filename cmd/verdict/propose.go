@@ -78,6 +78,11 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	names := make([]string, len(proposals))
+	for i, p := range proposals {
+		names[i] = p.Name
+	}
+	warnOfLookalikes(cmd, names)
 	if f.dryRun {
 		return f.printProposals(cmd, proposals)
 	}
@@ -88,9 +93,10 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	c := newCaller(cmd, writer)
 	patience := bulk.Patience{Full: max(f.wait, defaultProposeWait), Away: f.wait}
 
-	names := make([]string, len(proposals))
-	for i, p := range proposals {
-		names[i] = p.Name
+	decidedBefore := false
+	if f.file == "" {
+		_, err := c.Get(cmd.Context(), names[0]) // the proposal will meet any other error again
+		decidedBefore = err == nil
 	}
 	sent := f.progress(cmd, "proposed", len(names))
 	if later {
@@ -105,7 +111,14 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	if later {
 		fmt.Fprintf(cmd.ErrOrStderr(), "The member proposes no by %s, unless it has proposed by then.\n", due.Format(time.RFC3339))
 	}
-	return f.awaitAndReport(cmd, c, names, due)
+	results, until, err := f.await(cmd, c, names, due)
+	if err != nil {
+		return fmt.Errorf("what was proposed stands, but the wait failed: %w", err)
+	}
+	if !later {
+		noteDifferences(cmd, proposals, results, decidedBefore)
+	}
+	return f.printResults(cmd, c, results, until)
 }
 
 // progress returns a display that stays silent for a single name.
@@ -116,18 +129,22 @@ func (f *proposeFlags) progress(cmd *cobra.Command, label string, total int) *pr
 	return newProgress(cmd, label, total)
 }
 
-func (f *proposeFlags) awaitAndReport(cmd *cobra.Command, c *bulk.Caller, names []string, due time.Time) error {
+// await returns what is known of the names, and the time until which it would have waited.
+func (f *proposeFlags) await(cmd *cobra.Command, c *bulk.Caller, names []string, due time.Time) ([]client.Result, time.Time, error) {
 	until := time.Now()
-	var undecided error
 	if f.wait > 0 {
 		until = until.Add(max(0, time.Until(due))).Add(f.wait)
-		undecided = fmt.Errorf(`no decision came for %v; what was proposed stands, and "verdict get" shows the outcome later`, f.wait)
 	}
 	decided := f.progress(cmd, "decided", len(names))
+	defer decided.Finish()
 	results, err := bulk.Await(cmd.Context(), c, names, until, f.wait, decided.Add)
-	decided.Finish()
-	if err != nil {
-		return fmt.Errorf("what was proposed stands, but the wait failed: %w", err)
+	return results, until, err
+}
+
+func (f *proposeFlags) printResults(cmd *cobra.Command, c *bulk.Caller, results []client.Result, until time.Time) (err error) {
+	var undecided error
+	if f.wait > 0 {
+		undecided = fmt.Errorf(`no decision came for %v; what was proposed stands, and "verdict get" shows the outcome later`, f.wait)
 	}
 	if f.file == "" {
 		err = f.report.printOne(cmd, c, results[0], until)

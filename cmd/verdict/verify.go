@@ -57,9 +57,12 @@ for standard input. The exit code is 0 only if the file proves all that it claim
 		Example: "  verdict get --dir net/node0 --json release-7 > decision.json\n  verdict verify --cluster net/cluster.toml decision.json",
 		Args:    cobra.ExactArgs(1),
 	}
-	clusterPath := cmd.Flags().String("cluster", home.ClusterFile, "the cluster file, or a folder that holds it")
+	clusterPath := cmd.Flags().String("cluster", home.ClusterFile, "the cluster file, or a folder that holds it; if the default is missing, the one in $VERDICT_DIR")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if !cmd.Flags().Changed("cluster") {
+			*clusterPath = defaultClusterFile()
+		}
 		c, err := cluster.Load(home.ClusterPath(*clusterPath))
 		if err != nil {
 			return err

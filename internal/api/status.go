@@ -90,7 +90,8 @@ type Peer struct {
 // proof against each member is kept.
 type Evidence struct {
 	Member int `json:"member"`
-	// Name is the question's name, or the hex of an instance of the ordered log.
+	// Name is the question's name. It is in hex for an instance of the ordered log,
+	// and for a name that is not valid UTF-8.
 	Name  string `json:"name"`
 	Round uint32 `json:"round"`
 	Proof []byte `json:"proof"`

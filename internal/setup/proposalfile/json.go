@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -66,8 +67,8 @@ func (p *jsonParser) object() (name, word string, err error) {
 		case key == valueHeading:
 			word, err = p.scalar(`"0tf`, "the value must be yes, no, true, false, 1 or 0")
 			hasValue = true
-		case key == deadlineHeading:
-			err = errDeadline
+		case slices.Contains(deadlineHeadings, key):
+			err = deadlineError(key)
 		default:
 			err = p.SkipValue()
 		}
@@ -101,10 +102,8 @@ func (p *jsonParser) currentLine() int {
 }
 
 func (p *jsonParser) located(err error) error {
-	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
-	if !ok {
-		return textfile.Errorf(p.currentLine(), "%w", err)
+	if _, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return textfile.JSONError(p.text, err)
 	}
-	offset := min(int(syntax.ByteOffset), len(bytes.TrimRight(p.text, " \t\n")))
-	return textfile.Errorf(textfile.LineAt(p.text, offset), "invalid JSON: %w", syntax.Err)
+	return textfile.Errorf(p.currentLine(), "%w", err)
 }

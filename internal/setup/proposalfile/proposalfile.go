@@ -24,11 +24,15 @@ const (
 const (
 	nameHeading  = "name"
 	valueHeading = "value"
-	// deadlineHeading is refused: to ignore it would propose at once what was meant for later.
-	deadlineHeading = "deadline"
 )
 
-var errDeadline = errors.New("a file cannot set deadlines row by row: remove them, and use --deadline")
+// deadlineHeadings are refused: to ignore one would propose at once what was meant
+// for later. The HTTP API's deadlines have "at" and "after".
+var deadlineHeadings = []string{"deadline", "at", "after"}
+
+func deadlineError(heading string) error {
+	return fmt.Errorf("a file cannot set deadlines row by row: remove %q and use --deadline, or rename it if it is no deadline", heading)
+}
 
 // jsonStart tells JSON from a title in brackets.
 var jsonStart = regexp.MustCompile(`^\s*(\{\s*["'}]|\[\s*[\[\]{])`)

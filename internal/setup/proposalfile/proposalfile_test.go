@@ -95,8 +95,10 @@ var badFiles = []struct{ text, want string }{
 	{`{"name":"a","value":2}`, `line 1: the value "2"`},
 	{`{"name":1.0,"value":true}`, "line 1: the name must be a string"},
 	{`{"name":"\ud800","value":true}`, "line 1: invalid JSON"},
-	{`{"name":"a","value":true,"value":false}`, "line 1: invalid JSON: duplicate"},
+	{`{"name":"a","value":true,"value":false}`, `line 1: the field "value" is repeated`},
 	{`{"name":"a","value":true,"Value":false}`, "line 1: the object has two fields"},
+	{`{"name":"a","value":false,"after":"1h"}`, `line 1: a file cannot set deadlines row by row: remove "after"`},
+	{"Name;Value; At \na;no;2030-01-31T17:00:00Z\n", `line 1: a file cannot set deadlines row by row: remove "at"`},
 	{`{"name":"a","value":false,"deadline":"5m"}`, "line 1: a file cannot set deadlines"},
 }
 

@@ -62,8 +62,10 @@ func readHeader(row textfile.Row) (columns, error) {
 	if err != nil {
 		return columns{}, err
 	}
-	if i, err := row.Column(deadlineHeading); i >= 0 || err != nil {
-		return columns{}, textfile.Errorf(row.Line, "%w", errDeadline)
+	for _, heading := range deadlineHeadings {
+		if i, err := row.Column(heading); i >= 0 || err != nil {
+			return columns{}, textfile.Errorf(row.Line, "%w", deadlineError(heading))
+		}
 	}
 	return columns{name: name, value: value, width: len(row.Fields)}, nil
 }

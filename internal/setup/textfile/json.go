@@ -3,13 +3,13 @@ package textfile
 import (
 	"bytes"
 	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
+	"io"
 	"strings"
 	"unicode"
-	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 // maxFields is the most fields in an object.
@@ -28,50 +28,82 @@ type Object struct {
 type field struct {
 	key   string
 	line  int
-	value json.RawMessage
+	value jsontext.Value
 }
 
-// ParseObject reads decoded text that is one JSON object and nothing else.
+// ParseObject reads decoded text that is one JSON object and nothing else. At any
+// depth, jsontext refuses a repeated key, invalid UTF-8 and half a surrogate pair.
 func ParseObject(text []byte) (*Object, error) {
-	line := 1
 	if len(bytes.TrimSpace(text)) == 0 {
 		return nil, errors.New("it is empty, and must hold a JSON object")
 	}
-	if err := json.Unmarshal(text, new(json.RawMessage)); err != nil {
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			line += LineAt(bytes.TrimRight(text, "\n"), int(syntax.Offset)-1) - 1
-		}
-		return nil, Errorf(line, "invalid JSON: %s", printable(err.Error()))
-	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	if opening, _ := decoder.Token(); opening != json.Delim('{') {
-		return nil, Errorf(line, "it must hold one JSON object")
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text))
+	if token, err := decoder.ReadToken(); err != nil {
+		return nil, JSONError(text, err)
+	} else if token.Kind() != '{' {
+		return nil, Errorf(1, "it must hold one JSON object")
 	}
 	o := &Object{fields: map[string]field{}}
-	for counted := int64(0); decoder.More(); {
-		key, err := decoder.Token()
+	for line, counted := 1, int64(0); ; {
+		key, err := decoder.ReadToken()
 		if err != nil {
-			return nil, err
+			return nil, JSONError(text, err)
+		}
+		if key.Kind() == '}' {
+			break
 		}
 		line += bytes.Count(text[counted:decoder.InputOffset()], []byte("\n"))
 		counted = decoder.InputOffset()
-		f := field{key: fmt.Sprint(key), line: line}
-		if err := decoder.Decode(&f.value); err != nil {
+		f := field{key: key.String(), line: line}
+		if f.value, err = decoder.ReadValue(); err != nil {
+			return nil, JSONError(text, err)
+		}
+		if err := o.add(f); err != nil {
 			return nil, err
 		}
-		if first, repeated := o.fields[fold(f.key)]; repeated {
-			return nil, Errorf(line, "the field %s is repeated: %s stands on line %d", Quote(f.key), Quote(first.key), first.line)
-		}
-		if o.fields[fold(f.key)] = f; len(o.fields) > maxFields {
-			return nil, Errorf(line, "the object has over %d fields", maxFields)
-		}
+	}
+	end := int(decoder.InputOffset())
+	if _, err := decoder.ReadToken(); !errors.Is(err, io.EOF) {
+		rest := bytes.TrimLeft(text[end:], " \t\n")
+		return nil, Errorf(LineAt(text, len(text)-len(rest)), "invalid JSON: more follows the object")
 	}
 	return o, nil
 }
 
-// fold maps keys that some reader takes as equal to the same text.
+func (o *Object) add(f field) error {
+	if first, repeated := o.fields[fold(f.key)]; repeated {
+		return Errorf(f.line, "the field %s is repeated: %s stands on line %d", Quote(f.key), Quote(first.key), first.line)
+	}
+	f.value = f.value.Clone() // the decoder may reuse it
+	if o.fields[fold(f.key)] = f; len(o.fields) > maxFields {
+		return Errorf(f.line, "the object has over %d fields", maxFields)
+	}
+	return nil
+}
+
+// JSONError gives an error from jsontext the line of the text that it is about.
+func JSONError(text []byte, err error) error {
+	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
+	if !ok {
+		return err
+	}
+	line := LineAt(text, min(int(syntax.ByteOffset), len(bytes.TrimRight(text, " \t\n"))))
+	if errors.Is(err, jsontext.ErrDuplicateName) {
+		return Errorf(line, "the field %s is repeated", Quote(syntax.JSONPointer.LastToken()))
+	}
+	return Errorf(line, "invalid JSON: %s", printable(syntax.Err.Error()))
+}
+
+// fold maps keys that some reader takes as equal to the same text. Readers in Go
+// ignore letter case, some also ignore "_" and "-", and those in C stop at a NUL.
 func fold(key string) string {
-	return strings.Map(func(c rune) rune { return unicode.ToLower(unicode.ToUpper(c)) }, key)
+	key, _, _ = strings.Cut(key, "\x00")
+	return strings.Map(func(c rune) rune {
+		if c == '_' || c == '-' {
+			return -1
+		}
+		return unicode.ToLower(unicode.ToUpper(c))
+	}, key)
 }
 
 // Err returns the first error of any getter.
@@ -101,32 +133,12 @@ func (o *Object) get(key string, parse func(field) error) {
 	}
 }
 
-var surrogateEscapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|\\(ud[89a-f])|\\.`)
-
-func (f field) text() (text string, err error) {
-	if json.Unmarshal(f.value, &text) != nil {
+func (f field) text() (string, error) {
+	if f.value.Kind() != '"' {
 		return "", errors.New("it must be a string")
 	}
-	// encoding/json replaces what is not a character, and other readers do not.
-	if strings.ContainsRune(text, unicode.ReplacementChar) {
-		for _, escape := range surrogateEscapes.FindAllSubmatch(f.value, -1) {
-			if escape[1] != nil {
-				return "", errors.New("it has half of a surrogate pair")
-			}
-		}
-		if !utf8.Valid(f.value) {
-			return "", errors.New("it is not valid UTF-8")
-		}
-	}
-	return text, nil
-}
-
-// scalar returns a value without its quotes, if it has any.
-func (f field) scalar() string {
-	if text, err := f.text(); err == nil {
-		return text
-	}
-	return string(f.value)
+	text, err := jsontext.AppendUnquote(nil, f.value)
+	return string(text), err
 }
 
 // String returns a field that must be a string.
@@ -147,29 +159,45 @@ func (o *Object) Bytes(key string) (data []byte) {
 	return data
 }
 
-// Bool returns a field that ParseBool takes, with or without quotes.
+// Bool returns a field that must be true or false. Many languages take any string
+// as true, even "false".
 func (o *Object) Bool(key string) (value bool) {
-	o.get(key, func(f field) (err error) { value, err = ParseBool(f.scalar()); return err })
+	o.get(key, func(f field) error {
+		if value = f.value.Kind() == 't'; !value && f.value.Kind() != 'f' {
+			return errors.New("it must be true or false, without quotes")
+		}
+		return nil
+	})
 	return value
 }
 
-// Uint returns a field that must be a whole number up to limit. It may have
-// quotes, or end in ".0" as some programs write it.
+// Uint returns a field that must be a whole number up to limit, without quotes. It
+// may end in ".0", as some programs write it.
 func (o *Object) Uint(key string, limit uint64) (n uint64) {
 	o.get(key, func(f field) (err error) {
-		n, err = ParseUint(strings.TrimSuffix(f.scalar(), ".0"), 0, limit)
+		if f.value.Kind() != '0' {
+			return errors.New("it must be a number, without quotes")
+		}
+		n, err = ParseUint(strings.TrimSuffix(string(f.value), ".0"), 0, limit)
 		return err
 	})
 	return n
 }
 
 // List returns the items of a field that must be an array.
-func (o *Object) List(key string) (items []json.RawMessage) {
+func (o *Object) List(key string) (items []jsontext.Value) {
 	o.get(key, func(f field) error {
-		if json.Unmarshal(f.value, &items) != nil {
+		if f.value.Kind() != '[' {
 			return errors.New("it must be a list")
 		}
-		return nil
+		decoder := jsontext.NewDecoder(bytes.NewBuffer(f.value))
+		_, err := decoder.ReadToken()
+		for err == nil && decoder.PeekKind() != ']' {
+			var item jsontext.Value
+			item, err = decoder.ReadValue()
+			items = append(items, item.Clone())
+		}
+		return err
 	})
 	return items
 }

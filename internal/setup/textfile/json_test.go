@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-const sampleJSON = `{"s": "\ud834\udd1e \ufffd \\ud800", "b": "Yes", "n": 12.0, "d": "AQI=", "l": [1, {}], "other": null}`
+const sampleJSON = `{"s": "\ud834\udd1e \ufffd \\ud800", "b": true, "n": 12.0, "d": "AQI=", "l": [1, {}], "other": null}`
 
 func TestObject(t *testing.T) {
 	o, err := ParseObject([]byte(sampleJSON))
@@ -21,24 +21,32 @@ func TestObjectHasOneMeaning(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                   "empty",
 		"[]":                                 "one JSON object",
-		"{\n\"s\":\"a\",\n}\n":               "line 3: invalid JSON",
+		"{\n\"s\":\"a\",\n}\n":               "line 2: invalid JSON",
 		"{\"s\":\"a\"}\n{\"s\":\"b\"}":       "line 2: invalid JSON",
 		"{\"s\":\"a\",\n\"s\":\"b\"}":        `line 2: the field "s" is repeated`,
 		`{"s":"a","\u0073":"b"}`:             "is repeated",
 		`{"s":"a","S":"b"}`:                  "is repeated",
 		`{"s":"a","ſ":"b"}`:                  "is repeated",
+		`{"s":"a","s_":"b"}`:                 "is repeated",
+		`{"s":"a","s\u0000x":"b"}`:           "is repeated",
+		`{"s":"a","x":{"y":1,"y":2}}`:        `the field "y" is repeated`,
+		`{"s":"a","x":"\udc00y"}`:            "surrogate pair",
+		`{"s":"a","n":"1"}`:                  "must be a number",
+		`{"s":"a","n":1,"b":"false"}`:        "must be true or false",
+		`{"s":"a","n":1,"b":0}`:              "must be true or false",
+		`{"s":"a"`:                           "line 1: invalid JSON",
 		`{"S":"a"}`:                          `must be spelt "s"`,
 		`{}`:                                 `"s" is missing`,
 		`{"s":null}`:                         "is null",
 		`{"s":1}`:                            "must be a string",
-		`{"s":"\ud800"}`:                     "half of a surrogate pair",
-		"{\"s\":\"\xff\"}":                   "not valid UTF-8",
+		`{"s":"\ud800"}`:                     "surrogate pair",
+		"{\"s\":\"\xff\"}":                   "invalid UTF-8",
 		"{\"s\":\"\",\"x\":[\n],\n\"n\":13}": `line 3: the field "n": "13" is not a whole number from 0 to 12`,
 		`{"s":"","n":1.5}`:                   "not a whole number",
 	} {
 		o, err := ParseObject([]byte(text))
 		if err == nil {
-			_, _ = o.String("s"), o.Uint("n", 12)
+			_, _, _ = o.String("s"), o.Uint("n", 12), o.Bool("b")
 			err = o.Err()
 		}
 		wantError(t, text, err, want)

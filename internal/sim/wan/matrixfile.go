@@ -108,9 +108,10 @@ func readHeader(header textfile.Row) (columns map[string]int, err error) {
 }
 
 var (
-	milliseconds = regexp.MustCompile(`^(\d+(?:[.,]\d+)?) ?(?i:ms)?$`)
+	milliseconds = regexp.MustCompile(`^(\d+(?:[.,]\d+)?(?:[eE][+-]?\d{1,3})?) ?(?i:ms)?$`)
 	// thousands has a comma that may be a decimal one, or may group the digits.
-	thousands = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}(\D|$)`)
+	// Before an exponent it is a decimal one.
+	thousands = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}([^\deE]|$)`)
 )
 
 func showsDecimalComma(row textfile.Row) bool {

@@ -51,6 +51,8 @@ func variants() map[string]string {
 		"declared separator":    "sep=;\n" + replace(",", ";"),
 		"quotes":                `"region","a","b"` + "\n" + `"a","2","70,5"` + "\n" + `"b","71,250","3"`,
 		"units":                 "region,a,b\na,2ms,70.5 ms\nb,71.25 MS,3 ms\n",
+		"exponents":             "region,a,b\na,2.0E+00,7.05E+01\nb,7125e-2,3E0\n",
+		"exponents and commas":  "region;a;b\na;2,000E+00;7,050E+01\nb;7,125E+01;3,000E+00\n",
 		"rows in another order": "region,a,b\nB,71.25,3\nA,2,70.5\n",
 	}
 }
