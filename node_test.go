@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict"
+	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
 func createCluster(t *testing.T, members int) []string {
@@ -34,6 +35,20 @@ func wantError(t *testing.T, got, want error) {
 	t.Helper()
 	if !errors.Is(got, want) {
 		t.Fatalf("got the error %v, want %v", got, want)
+	}
+}
+
+func TestAFeedCursorEndsWithARejoin(t *testing.T) {
+	folder := createCluster(t, 1)[0]
+	wantError(t, home.Rejoin(folder), nil)
+	node := openMember(t, folder)
+	wantError(t, node.ProposeAll(t.Context(), []verdict.Proposal{{Name: "a"}, {Name: "b"}}), nil)
+	for _, step := range []struct {
+		after uint64
+		want  error
+	}{{1, verdict.ErrInvalid}, {0, nil}, {1, nil}} {
+		_, err := node.Decisions(t.Context(), step.after, 1)
+		wantError(t, err, step.want)
 	}
 }
 

@@ -2,12 +2,15 @@ package main
 
 import (
 	"bufio"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
@@ -136,6 +139,47 @@ func TestWaitingCommandsOutlastRestarts(t *testing.T) {
 	tail.readUntil("Waiting for the member")
 	if tail.stop(syscall.SIGINT); !tail.ProcessState.Success() {
 		t.Errorf("an interrupted tail ended with %v", tail.ProcessState)
+	}
+}
+
+func TestACursorFromBeforeARejoinIsRefused(t *testing.T) {
+	dirs := newFolders(t, 4)
+	member, first := startMember(t, dirs[0])
+	_, second := startMember(t, dirs[1])
+	startMember(t, dirs[2])
+	startMember(t, dirs[3])
+	local, err := home.LoadClient(dirs[0])
+	check(t, err)
+	// readFeed follows the cursor, as a program that knows only HTTP does.
+	readFeed := func(after uint64) (code int, page client.Page) {
+		request, err := http.NewRequest("GET", fmt.Sprintf("%s/v1/decisions?limit=1&wait=1m&after=%d", local.URL, after), nil)
+		check(t, err)
+		request.Close = true
+		request.Header.Set("Authorization", "Bearer "+local.ReadToken)
+		response, err := http.DefaultClient.Do(request)
+		check(t, err)
+		defer response.Body.Close()
+		check(t, json.NewDecoder(response.Body).Decode(&page))
+		return response.StatusCode, page
+	}
+	both := []client.Proposal{{Name: "a"}, {Name: "b"}}
+	check(t, errors.Join(first.ProposeAll(t.Context(), both), second.ProposeAll(t.Context(), both)))
+	_, old := readFeed(0)
+
+	for range 2 {
+		member.stop(syscall.SIGKILL)
+		check(t, os.RemoveAll(filepath.Join(dirs[0], home.DataFolder)))
+		check(t, home.Rejoin(dirs[0]))
+		member, _ = startMember(t, dirs[0])
+		_, one := readFeed(0)
+		_, two := readFeed(one.Cursor)
+		if len(one.Decisions) != 1 || len(two.Decisions) != 1 || one.Decisions[0].Name == two.Decisions[0].Name {
+			t.Fatalf("a new reader got %v and %v", one, two)
+		}
+		if code, page := readFeed(old.Cursor); code != http.StatusBadRequest {
+			t.Fatalf("the old cursor %d got %d %v", old.Cursor, code, page)
+		}
+		old = one
 	}
 }
 
