@@ -10,6 +10,7 @@ import (
 	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 	"github.com/consensys/gnark-crypto/ecc/bls12-381/fr"
 
+	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
@@ -31,8 +32,8 @@ type Dealing struct {
 
 // CommitmentsSize returns the length of a dealing's commitments.
 func CommitmentsSize(members int) int {
-	counts := thresholds(members)
-	return (counts[proposalKey]+counts[quorumKey])*commitmentSize + possessionSize
+	counts := groupkey.Thresholds(members)
+	return (counts[groupkey.Proposal]+counts[groupkey.Quorum])*commitmentSize + possessionSize
 }
 
 // NewDealing draws a dealing from the bytes of random, and from nothing else.
@@ -43,7 +44,7 @@ func NewDealing(members int, random io.Reader) (*Dealing, error) {
 	d := &Dealing{Secrets: make([][]byte, members)}
 	shares := make([]SecretShares, members)
 	var proof []byte
-	for key, threshold := range thresholds(members) {
+	for key, threshold := range groupkey.Thresholds(members) {
 		coefficients := make([]circl.Scalar, threshold)
 		for j := range coefficients {
 			if err := coefficients[j].Random(random); err != nil {
@@ -51,7 +52,7 @@ func NewDealing(members int, random io.Reader) (*Dealing, error) {
 			}
 			d.Commitments = append(d.Commitments, commit(&coefficients[j]).Bytes()...)
 		}
-		if key == quorumKey {
+		if key == groupkey.Quorum {
 			proof = provePossession(&coefficients[0])
 		}
 		for member := range shares {
@@ -88,8 +89,8 @@ var errOutsideGroup = errors.New("a commitment is outside the group G2")
 // key. It checks the proofs of possession and the sum, since only the sum is used.
 // If it fails, or a member's shares do not match, CheckDeal finds the dealer at fault.
 func SumCommitments(members int, commitments ...[]byte) (*PublicKeys, error) {
-	var sums [keyCount][]bls.G2Jac
-	for key, threshold := range thresholds(members) {
+	var sums [groupkey.Count][]bls.G2Jac
+	for key, threshold := range groupkey.Thresholds(members) {
 		sums[key] = make([]bls.G2Jac, threshold)
 	}
 	var claims []possession
@@ -108,7 +109,7 @@ func SumCommitments(members int, commitments ...[]byte) (*PublicKeys, error) {
 	if err := checkPossessions(claims...); err != nil {
 		return nil, err
 	}
-	var groupKeys, memberKeys [keyCount][]byte
+	var groupKeys, memberKeys [groupkey.Count][]byte
 	for key, sum := range sums {
 		for j := range sum {
 			if !sum[j].IsInSubGroup() {
@@ -123,7 +124,7 @@ func SumCommitments(members int, commitments ...[]byte) (*PublicKeys, error) {
 			memberKeys[key] = appendKey(memberKeys[key], &sum[0])
 		}
 	}
-	return newPublicKeys(members, groupKeys, memberKeys)
+	return groupkey.New(members, groupKeys, memberKeys)
 }
 
 // CheckDeal says why a secret is not the one that the commitments promise to
@@ -144,7 +145,7 @@ func CheckDeal(members, member int, commitments, secret []byte) error {
 			}
 		}
 		var promised bls.G2Jac
-		if _, err := promised.MultiExp(polynomial, binomials(member+1, len(polynomial)), oneTask); err != nil {
+		if _, err := promised.MultiExp(polynomial, binomials(member+1, len(polynomial)), groupkey.OneTask); err != nil {
 			return err
 		}
 		if !bytes.Equal(appendKey(nil, &promised), commit(&shares.scalars[key]).BytesCompressed()) {
@@ -166,25 +167,25 @@ func binomials(x, count int) []fr.Element {
 }
 
 // decodeCommitments returns points of the curve, which may lie outside their groups.
-func decodeCommitments(members int, data []byte) (polynomials [keyCount][]bls.G2Affine, claim possession, err error) {
+func decodeCommitments(members int, data []byte) (polynomials [groupkey.Count][]bls.G2Affine, claim possession, err error) {
 	if size := CommitmentsSize(members); len(data) != size {
 		return polynomials, claim, fmt.Errorf("the commitments have %d bytes, and should have %d", len(data), size)
 	}
-	for key, threshold := range thresholds(members) {
+	for key, threshold := range groupkey.Thresholds(members) {
 		polynomials[key] = make([]bls.G2Affine, threshold)
 		for j := range threshold {
 			p := &polynomials[key][j]
-			if !decodeCoordinates(data[:commitmentSize], &p.X.A1, &p.X.A0, &p.Y.A1, &p.Y.A0) || !p.IsOnCurve() || p.IsInfinity() {
+			if !groupkey.DecodeCoordinates(data[:commitmentSize], &p.X.A1, &p.X.A0, &p.Y.A1, &p.Y.A0) || !p.IsOnCurve() || p.IsInfinity() {
 				return polynomials, claim, errors.New("a commitment is not a point of the curve")
 			}
 			data = data[commitmentSize:]
 		}
 	}
-	proof, ok := decodeShare(data)
+	proof, ok := groupkey.DecodeShare(data)
 	if !ok {
 		return polynomials, claim, errPossession
 	}
-	return polynomials, possession{polynomials[quorumKey][0], proof}, nil
+	return polynomials, possession{polynomials[groupkey.Quorum][0], proof}, nil
 }
 
 func appendKey(data []byte, key *bls.G2Jac) []byte {

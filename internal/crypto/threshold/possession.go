@@ -5,6 +5,8 @@ import (
 
 	circl "github.com/cloudflare/circl/ecc/bls12381"
 	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
+
+	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 )
 
 // A dealer proves that it knows its part of the n-t secret, by the IETF's proof of
@@ -26,7 +28,7 @@ type possession struct {
 }
 
 func provePossession(secret *circl.Scalar) []byte {
-	return signHash(secret, hashWithTag(commit(secret).BytesCompressed(), possessionTag))
+	return signHash(secret, groupkey.HashWithTag(commit(secret).BytesCompressed(), possessionTag))
 }
 
 // checkPossessions verifies the proofs as one aggregate signature, which is sound
@@ -40,14 +42,14 @@ func checkPossessions(claims ...possession) error {
 			return errOutsideGroup
 		}
 		encoded := claim.key.Bytes()
-		hashes, keys = append(hashes, hashWithTag(encoded[:], possessionTag)), append(keys, claim.key)
+		hashes, keys = append(hashes, groupkey.HashWithTag(encoded[:], possessionTag)), append(keys, claim.key)
 		sum.AddMixed(&claim.proof)
 	}
 	if !sum.IsInSubGroup() {
 		return errPossession
 	}
 	aggregate := new(bls.G1Affine).FromJacobian(&sum)
-	if ok, err := bls.PairingCheck(append(hashes, *aggregate), append(keys, negatedGenerator)); !ok || err != nil {
+	if ok, err := bls.PairingCheck(append(hashes, *aggregate), append(keys, groupkey.NegatedGenerator)); !ok || err != nil {
 		return errPossession
 	}
 	return nil

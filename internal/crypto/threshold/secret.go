@@ -2,31 +2,33 @@ package threshold
 
 import (
 	"bytes"
+	"encoding/base64"
 	"errors"
 	"fmt"
 
 	circl "github.com/cloudflare/circl/ecc/bls12381"
 	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 
+	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 const secretPrefix = "bls12381-secret-v1"
 
 // SecretSize is the length of a member's two shares, as a dealer sends them.
-const SecretSize = keyCount * circl.ScalarSize
+const SecretSize = groupkey.Count * circl.ScalarSize
 
 // SecretShares holds one member's shares of the two group secrets. It is safe
 // for concurrent use.
 type SecretShares struct {
-	scalars [keyCount]circl.Scalar
+	scalars [groupkey.Count]circl.Scalar
 }
 
 var _ vote.ShareSigner = (*SecretShares)(nil)
 
 // SignShare returns the member's share of the signature that round calls for.
 func (s *SecretShares) SignShare(round uint32, message []byte) []byte {
-	return signHash(&s.scalars[keyOfRound(round)], hashToCurve(message))
+	return signHash(&s.scalars[groupkey.OfRound(round)], groupkey.HashToCurve(message))
 }
 
 // signHash returns an uncompressed point.
@@ -42,11 +44,11 @@ func signHash(secret *circl.Scalar, hash bls.G1Affine) []byte {
 
 // Matches reports whether these are that member's shares of those keys.
 func (s *SecretShares) Matches(p *PublicKeys, member int) bool {
-	if p == nil || member < 0 || member >= p.members {
+	if p == nil || member < 0 || member >= p.Members() {
 		return false
 	}
-	for i, key := range p.keys {
-		if !bytes.Equal(commit(&s.scalars[i]).BytesCompressed(), key.memberKey(member)) {
+	for key := range s.scalars {
+		if !bytes.Equal(commit(&s.scalars[key]).BytesCompressed(), p.MemberKey(key, member)) {
 			return false
 		}
 	}
@@ -65,12 +67,12 @@ func (s *SecretShares) String() string { return "secret threshold shares" }
 
 // MarshalText returns one line: the format's name, a colon, and the shares.
 func (s *SecretShares) MarshalText() ([]byte, error) {
-	return encoding.AppendEncode([]byte(secretPrefix+":"), s.bytes()), nil
+	return base64.StdEncoding.AppendEncode([]byte(secretPrefix+":"), s.bytes()), nil
 }
 
 // UnmarshalText reads what MarshalText wrote.
 func (s *SecretShares) UnmarshalText(text []byte) error {
-	fields, err := splitFields(text, secretPrefix, 1)
+	fields, err := groupkey.SplitFields(text, secretPrefix, 1)
 	if err == nil {
 		err = s.setBytes(fields[0])
 	}
@@ -93,7 +95,7 @@ func (s *SecretShares) setBytes(data []byte) error {
 	if len(data) != SecretSize {
 		return fmt.Errorf("two shares have %d bytes, not %d", SecretSize, len(data))
 	}
-	var scalars [keyCount]circl.Scalar
+	var scalars [groupkey.Count]circl.Scalar
 	for i := range scalars {
 		if scalars[i].UnmarshalBinary(data[i*circl.ScalarSize:][:circl.ScalarSize]) != nil {
 			return errors.New("a share is out of range")

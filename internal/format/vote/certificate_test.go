@@ -84,10 +84,7 @@ func TestBadCertificatesAreRefusedWithTheReason(t *testing.T) {
 }
 
 func TestThresholdCertificates(t *testing.T) {
-	ring, err := keyring.RealThreshold(4)
-	if err != nil {
-		t.Fatal(err)
-	}
+	ring := keyring.StandIn(4, true) // the library's tests check certificates with real keys
 	rules := ring.Rules
 	// The key of keyRound signs, whatever the ballot's round.
 	combined := func(b vote.Ballot, keyRound uint32, members int) *vote.Batch {

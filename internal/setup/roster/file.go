@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
-	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
@@ -91,7 +91,7 @@ func parseTop(top textfile.Section) (*Roster, error) {
 		},
 		"restore": func(v string) error { r.Restore = v; return checkRestore(v) },
 		"group_keys": func(v string) error {
-			r.Group = new(threshold.PublicKeys)
+			r.Group = new(groupkey.PublicKeys)
 			return r.Group.UnmarshalText([]byte(v))
 		},
 	})

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
-	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
@@ -57,7 +57,7 @@ type Roster struct {
 	Scheme  Scheme
 	Epoch   uint64
 	Members []Member
-	Group   *threshold.PublicKeys // nil, except with BLSThreshold after the ceremony
+	Group   *groupkey.PublicKeys // nil, except with BLSThreshold after the ceremony
 	// NewLogRules says that the cluster's log has followed the second version of its
 	// rules from its first height. It is no part of the ID: the handshake compares it.
 	NewLogRules bool

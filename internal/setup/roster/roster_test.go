@@ -13,7 +13,6 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/test/textfiletest"
-	"github.com/verdict-bft/verdict/internal/test/thresholdtest"
 )
 
 var schemes = []Scheme{Ed25519, ECDSAP256, BLSThreshold}
@@ -29,7 +28,7 @@ func sample(t testing.TB, scheme Scheme, members int) *Roster {
 		r.Members = append(r.Members, Member{fmt.Sprint("m", i), fmt.Sprintf("m%d.example:7400", i), key.Public()})
 	}
 	if scheme == BLSThreshold {
-		r.Group, _ = thresholdtest.Deal(members, 1)
+		r.Group = sampleGroup(t, members, 1)
 	}
 	return r
 }
@@ -105,7 +104,7 @@ func TestSizeLimits(t *testing.T) {
 
 func TestMistakesNameFileLineAndCause(t *testing.T) {
 	r := sample(t, Ed25519, 2)
-	group, _ := thresholdtest.Deal(3, 1)
+	group := sampleGroup(t, 3, 1)
 	groupText, _ := group.MarshalText()
 	key0, key1 := r.Members[0].Key.String(), r.Members[1].Key.String()
 	for _, c := range []struct{ old, new, want string }{
@@ -148,7 +147,7 @@ func TestAddresses(t *testing.T) {
 }
 
 func TestWhatTheIDCovers(t *testing.T) {
-	otherGroup, _ := thresholdtest.Deal(4, 2)
+	otherGroup := sampleGroup(t, 4, 2)
 	original := sample(t, BLSThreshold, 4)
 	for name, c := range map[string]struct {
 		change  func(*Roster)

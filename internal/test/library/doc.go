@@ -1,4 +1,4 @@
-// Package library tests the client package against real servers. Were these tests
-// beside the package, "go mod tidy" would make every program that imports it
-// download the server's modules too.
+// Package library tests the client and cluster packages against real servers and
+// real secret keys. Were these tests beside the packages, "go mod tidy" would make
+// every program that imports one download the modules for those too.
 package library

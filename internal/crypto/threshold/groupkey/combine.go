@@ -1,4 +1,4 @@
-package threshold
+package groupkey
 
 import (
 	"slices"
@@ -23,12 +23,12 @@ type point struct {
 // right even if it came from bad shares whose errors cancel, and well-formed
 // shares are checked only when it does not.
 func (p *PublicKeys) Combine(round uint32, message []byte, shares []vote.Share) (signature []byte, bad []int) {
-	key := p.keys[keyOfRound(round)]
+	key := p.keys[OfRound(round)]
 	points, bad := p.decodeShares(shares)
 	if len(points) < key.threshold {
 		return nil, bad
 	}
-	hash := hashToCurve(message)
+	hash := HashToCurve(message)
 	if signature := key.combine(hash, points); signature != nil {
 		return signature, bad
 	}
@@ -48,7 +48,7 @@ func (p *PublicKeys) decodeShares(shares []vote.Share) (points []point, malforme
 			continue
 		}
 		seen[share.Member] = true
-		if value, ok := decodeShare(share.Signature); ok {
+		if value, ok := DecodeShare(share.Signature); ok {
 			points = append(points, point{share.Member, value})
 		} else {
 			malformed = append(malformed, share.Member)
@@ -66,7 +66,7 @@ func (k *groupKey) combine(hash bls.G1Affine, points []point) []byte {
 		values[i] = points[i].value
 	}
 	var sum bls.G1Affine
-	if _, err := sum.MultiExp(values, lagrangeAtZero(points), oneTask); err != nil {
+	if _, err := sum.MultiExp(values, lagrangeAtZero(points), OneTask); err != nil {
 		return nil
 	}
 	// A pairing cannot see a component outside G1, so it is no check for one.

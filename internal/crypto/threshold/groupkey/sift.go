@@ -1,4 +1,4 @@
-package threshold
+package groupkey
 
 import (
 	"math"
@@ -56,6 +56,6 @@ func (k *groupKey) verifySingly(hash bls.G1Affine, share point) bool {
 }
 
 func signs(key *bls.G2Affine, hash, signature bls.G1Affine) bool {
-	ok, err := bls.PairingCheck([]bls.G1Affine{signature, hash}, []bls.G2Affine{negatedGenerator, *key})
+	ok, err := bls.PairingCheck([]bls.G1Affine{signature, hash}, []bls.G2Affine{NegatedGenerator, *key})
 	return ok && err == nil
 }

@@ -1,4 +1,4 @@
-package cluster_test
+package library
 
 import (
 	"encoding/hex"

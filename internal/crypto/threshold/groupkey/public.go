@@ -1,4 +1,4 @@
-package threshold
+package groupkey
 
 import (
 	"encoding/base64"
@@ -21,7 +21,7 @@ var encoding = base64.StdEncoding.Strict()
 // It is safe for concurrent use.
 type PublicKeys struct {
 	members int
-	keys    [keyCount]*groupKey
+	keys    [Count]*groupKey
 }
 
 var _ vote.Group = (*PublicKeys)(nil)
@@ -36,7 +36,7 @@ type groupKey struct {
 	decodedKeys []func() *bls.G2Affine // each gives nil for a key that is not valid
 }
 
-var negatedGeneratorLines = lazyLines(negatedGenerator)
+var negatedGeneratorLines = lazyLines(NegatedGenerator)
 
 func lazyLines(point bls.G2Affine) func() *pairingLines {
 	return sync.OnceValue(func() *pairingLines {
@@ -54,9 +54,10 @@ func lazyKey(encoded []byte) func() *bls.G2Affine {
 	})
 }
 
-func newPublicKeys(members int, groupKeys, memberKeys [keyCount][]byte) (*PublicKeys, error) {
+// New takes each group key, and all its members' keys end to end, in compressed form.
+func New(members int, groupKeys, memberKeys [Count][]byte) (*PublicKeys, error) {
 	p := &PublicKeys{members: members}
-	for i, threshold := range thresholds(members) {
+	for i, threshold := range Thresholds(members) {
 		point, ok := decodeKey(groupKeys[i])
 		if !ok {
 			return nil, errors.New("a group key is not a valid BLS12-381 public key")
@@ -73,12 +74,17 @@ func newPublicKeys(members int, groupKeys, memberKeys [keyCount][]byte) (*Public
 func (p *PublicKeys) Members() int { return p.members }
 
 // CertificateKey returns the compressed n-t key, which alone checks certificates.
-func (p *PublicKeys) CertificateKey() []byte { return slices.Clone(p.keys[quorumKey].encoded) }
+func (p *PublicKeys) CertificateKey() []byte { return slices.Clone(p.keys[Quorum].encoded) }
+
+// MemberKey returns a member's part of a key, compressed.
+func (p *PublicKeys) MemberKey(key, member int) []byte {
+	return slices.Clone(p.keys[key].memberKey(member))
+}
 
 // Verify reports whether signature is the group's, under the key of that round.
 func (p *PublicKeys) Verify(round uint32, message, signature []byte) bool {
 	point, ok := decodeSignature(signature)
-	return ok && p.keys[keyOfRound(round)].verify(hashToCurve(message), point)
+	return ok && p.keys[OfRound(round)].verify(HashToCurve(message), point)
 }
 
 // verify takes a signature that is known to be in G1.
@@ -95,7 +101,7 @@ func (p *PublicKeys) MarshalText() ([]byte, error) {
 	if p.members == 0 {
 		return nil, errors.New("there are no group keys")
 	}
-	quorum, proposal := p.keys[quorumKey], p.keys[proposalKey]
+	quorum, proposal := p.keys[Quorum], p.keys[Proposal]
 	text := []byte(publicPrefix)
 	for _, field := range [][]byte{quorum.encoded, proposal.encoded, slices.Concat(quorum.memberKeys, proposal.memberKeys)} {
 		text = encoding.AppendEncode(append(text, ':'), field)
@@ -105,19 +111,19 @@ func (p *PublicKeys) MarshalText() ([]byte, error) {
 
 // UnmarshalText reads what MarshalText wrote.
 func (p *PublicKeys) UnmarshalText(text []byte) error {
-	fields, err := splitFields(text, publicPrefix, 3)
+	fields, err := SplitFields(text, publicPrefix, 3)
 	if err != nil {
 		return fmt.Errorf("the group keys are unreadable: %w", err)
 	}
 	memberKeys := fields[2]
-	members := len(memberKeys) / (keyCount * KeySize)
-	if members < 1 || members > vote.MaxMembers || len(memberKeys) != members*keyCount*KeySize {
+	members := len(memberKeys) / (Count * KeySize)
+	if members < 1 || members > vote.MaxMembers || len(memberKeys) != members*Count*KeySize {
 		return fmt.Errorf("the group keys do not hold two whole keys for each of 1 to %d members", vote.MaxMembers)
 	}
 	half := len(memberKeys) / 2
-	parsed, err := newPublicKeys(members,
-		[keyCount][]byte{quorumKey: fields[0], proposalKey: fields[1]},
-		[keyCount][]byte{quorumKey: memberKeys[:half], proposalKey: memberKeys[half:]})
+	parsed, err := New(members,
+		[Count][]byte{Quorum: fields[0], Proposal: fields[1]},
+		[Count][]byte{Quorum: memberKeys[:half], Proposal: memberKeys[half:]})
 	if err != nil {
 		return err
 	}
@@ -125,9 +131,9 @@ func (p *PublicKeys) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// splitFields decodes the base64 fields after prefix. Its errors never quote
+// SplitFields decodes the base64 fields after prefix. Its errors never quote
 // the text, which may be secret.
-func splitFields(text []byte, prefix string, count int) ([][]byte, error) {
+func SplitFields(text []byte, prefix string, count int) ([][]byte, error) {
 	rest, ok := strings.CutPrefix(strings.TrimSpace(string(text)), prefix+":")
 	if !ok {
 		return nil, fmt.Errorf("the text does not start with %q, the only format that this program reads", prefix+":")

@@ -1,9 +1,7 @@
-// Package threshold makes and checks threshold BLS signatures on BLS12-381,
-// with signatures in G1 and keys in G2.
-//
-// Arithmetic on secrets uses circl, which is written to take constant time.
-// Arithmetic on public values uses gnark-crypto, which is faster.
-package threshold
+// Package groupkey is the public half of package threshold: a cluster's group keys,
+// which check signatures and combine shares. It stands apart so that a program that
+// only checks certificates needs one BLS library, and not also the one for secrets.
+package groupkey
 
 import (
 	"github.com/consensys/gnark-crypto/ecc"
@@ -22,31 +20,35 @@ const (
 	ShareSize = bls.SizeOfG1AffineUncompressed
 )
 
-// A cluster has two keys, and arrays of keyCount hold them in this order.
+// A cluster has two keys, and arrays of Count hold them in this order.
 const (
-	proposalKey = iota // round 0, threshold t+1
-	quorumKey          // later rounds, threshold n-t
-	keyCount
+	Proposal = iota // round 0, threshold t+1
+	Quorum          // later rounds, threshold n-t
+	Count
 )
 
-func keyOfRound(round uint32) int {
+// OfRound returns the key that signs in a round.
+func OfRound(round uint32) int {
 	if round == 0 {
-		return proposalKey
+		return Proposal
 	}
-	return quorumKey
+	return Quorum
 }
 
-func thresholds(members int) [keyCount]int {
+// Thresholds returns how many shares each key needs.
+func Thresholds(members int) [Count]int {
 	tolerated := (members - 1) / 3
-	return [keyCount]int{proposalKey: tolerated + 1, quorumKey: members - tolerated}
+	return [Count]int{Proposal: tolerated + 1, Quorum: members - tolerated}
 }
 
-// oneTask keeps a multi-scalar multiplication from taking every core.
-var oneTask = ecc.MultiExpConfig{NbTasks: 1}
+// OneTask keeps a multi-scalar multiplication from taking every core.
+var OneTask = ecc.MultiExpConfig{NbTasks: 1}
 
-func hashToCurve(message []byte) bls.G1Affine { return hashWithTag(message, Ciphersuite) }
+// HashToCurve hashes a message that is to be signed.
+func HashToCurve(message []byte) bls.G1Affine { return HashWithTag(message, Ciphersuite) }
 
-func hashWithTag(message []byte, tag string) bls.G1Affine {
+// HashWithTag is HashToCurve for another purpose, which its tag names.
+func HashWithTag(message []byte, tag string) bls.G1Affine {
 	point, err := bls.HashToG1(message, []byte(tag))
 	if err != nil {
 		panic("threshold: " + err.Error()) // only a tag above 255 bytes fails
@@ -66,16 +68,16 @@ func decodeSignature(data []byte) (signature bls.G1Affine, ok bool) {
 	return signature, err == nil && n == SignatureSize && len(data) == SignatureSize && !signature.IsInfinity()
 }
 
-// decodeShare takes an uncompressed point of the curve other than the identity.
+// DecodeShare takes an uncompressed point of the curve other than the identity.
 // The point may lie outside G1: that check is paid once, on the combination.
-func decodeShare(data []byte) (share bls.G1Affine, ok bool) {
-	ok = decodeCoordinates(data, &share.X, &share.Y)
+func DecodeShare(data []byte) (share bls.G1Affine, ok bool) {
+	ok = DecodeCoordinates(data, &share.X, &share.Y)
 	return share, ok && share.IsOnCurve() && !share.IsInfinity()
 }
 
-// decodeCoordinates refuses the encoding's flag bits too, as they put a
+// DecodeCoordinates refuses the encoding's flag bits too, as they put a
 // coordinate out of range.
-func decodeCoordinates(data []byte, coordinates ...*fp.Element) bool {
+func DecodeCoordinates(data []byte, coordinates ...*fp.Element) bool {
 	if len(data) != len(coordinates)*fp.Bytes {
 		return false
 	}
@@ -90,7 +92,8 @@ func decodeCoordinates(data []byte, coordinates ...*fp.Element) bool {
 // pairingLines is the part of a pairing that depends on the G2 point alone.
 type pairingLines = [2][len(bls.LoopCounter) - 1]bls.LineEvaluationAff
 
-var negatedGenerator = func() bls.G2Affine {
+// NegatedGenerator is the inverse of the generator of G2.
+var NegatedGenerator = func() bls.G2Affine {
 	_, _, _, generator := bls.Generators()
 	return *generator.Neg(&generator)
 }()
