@@ -1,6 +1,9 @@
 package verdict
 
-import "github.com/verdict-bft/verdict/internal/api"
+import (
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/types"
+)
 
 // Limits on one call.
 const (
@@ -19,23 +22,23 @@ var (
 	ErrClosed   = api.ErrClosed   // the member has stopped
 )
 
-// These types are the same as those of the client package.
+// The types package defines these, and documents their fields.
 type (
 	// Proposal is one member's answer to a question: a Name and a Value.
-	Proposal = api.Proposal
+	Proposal = types.Proposal
 	// Deadline makes a member propose no for a Name at the time At, unless it has proposed by then.
-	Deadline = api.Deadline
+	Deadline = types.Deadline
 	// Decision is the cluster's answer to a question: its Name, the Value, and
 	// the Round that decided. Members agree on the value, and may differ on the round.
-	Decision = api.Decision
+	Decision = types.Decision
 	// Status is a member's view of itself and of its cluster.
-	Status = api.Status
+	Status = types.Status
 	// Lag is how far a member is behind its peers.
-	Lag = api.Lag
+	Lag = types.Lag
 	// DiskStall is a write that a member's disk has not answered.
-	DiskStall = api.DiskStall
+	DiskStall = types.DiskStall
 	// Peer is the state of the link to another member.
-	Peer = api.Peer
+	Peer = types.Peer
 	// Evidence proves that a member signed both values in one round.
-	Evidence = api.Evidence
+	Evidence = types.Evidence
 )

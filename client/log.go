@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/types"
 )
 
 // Limits of the ordered log.
@@ -21,17 +22,17 @@ const (
 	MaxLogPage        = api.MaxLogPage        // entries in one read
 )
 
-// These types are the same as those of the verdict package.
+// The types package defines these, and documents their fields.
 type (
 	// NewEntry is an entry to append: its Data, and perhaps an idempotency Key.
-	NewEntry = api.NewEntry
+	NewEntry = types.NewEntry
 	// Entry is the Data at an Index of the ordered log. Indexes count from 1.
-	Entry = api.Entry
+	Entry = types.Entry
 	// ProvenEntry is an entry's Index and Data with their Proof. As JSON, it is
 	// what "verdict verify" checks.
-	ProvenEntry = api.ProvenEntry
+	ProvenEntry = types.ProvenEntry
 	// LogStatus is the state of one member's copy of the ordered log.
-	LogStatus = api.LogStatus
+	LogStatus = types.LogStatus
 )
 
 // longestWait is the most that a member waits. The caller's context ends it sooner.

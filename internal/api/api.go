@@ -6,7 +6,6 @@ package api
 import (
 	"context"
 	"errors"
-	"time"
 )
 
 // Limits on one call.
@@ -28,26 +27,6 @@ var (
 
 // ErrUnreachable marks a call that got no whole answer from the member.
 var ErrUnreachable = errors.New("cannot reach the member")
-
-// Proposal is one member's answer to a question.
-type Proposal struct {
-	Name  string `json:"name"`
-	Value bool   `json:"value"`
-}
-
-// Deadline makes a member propose no at a time, unless it has proposed by then.
-type Deadline struct {
-	Name string    `json:"name"`
-	At   time.Time `json:"at"`
-}
-
-// Decision is the cluster's answer to a question. Every honest member has the
-// same value. They may hold certificates from different rounds.
-type Decision struct {
-	Name  string `json:"name"`
-	Value bool   `json:"value"`
-	Round uint32 `json:"round"`
-}
 
 // Member is a running member. It is safe for concurrent use.
 type Member interface {

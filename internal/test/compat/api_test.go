@@ -19,7 +19,9 @@ import (
 
 const (
 	modulePath = "github.com/verdict-bft/verdict"
+	typesPath  = modulePath + "/types"
 	moduleRoot = "../../.."
+	hiddenMark = "INTERNAL"
 	apiRecord  = "testdata/api.txt"
 )
 
@@ -33,6 +35,11 @@ func TestExportedAPIIsAsRecorded(t *testing.T) {
 	}
 	recorded := strings.FieldsFunc(string(data), func(r rune) bool { return r == '\n' || r == '\r' })
 	current := exportedAPI(t)
+	for _, line := range current {
+		if strings.Contains(line, hiddenMark) {
+			t.Errorf("go doc cannot show an internal type: %s", line)
+		}
+	}
 	for _, line := range missingFrom(current, recorded) {
 		t.Errorf("removed or changed, which breaks users: %s", line)
 	}
@@ -140,8 +147,11 @@ func describePackage(pkg *types.Package) []string {
 		case *types.Func:
 			d.add("func %s%s", name, d.signature(object.Signature()))
 		case *types.TypeName:
-			// An alias is described in full, as its target may be internal.
+			// An alias is described in full, so that its target may move.
 			d.addType(name, types.Unalias(object.Type()))
+			if target, ok := types.Unalias(object.Type()).(*types.Named); ok && isInternal(target.Obj().Pkg().Path()) {
+				d.add("type %s = %s", name, d.spell(target))
+			}
 		}
 	}
 	return d.lines
@@ -197,8 +207,10 @@ func (d *description) spell(t types.Type) string {
 		return "func" + d.signature(s)
 	}
 	return types.TypeString(t, func(p *types.Package) string {
-		if p == d.pkg || isInternal(p.Path()) {
+		if p == d.pkg || p.Path() == typesPath {
 			return ""
+		} else if isInternal(p.Path()) {
+			return hiddenMark
 		}
 		return p.Name()
 	})

@@ -1,0 +1,33 @@
+package types
+
+// NewEntry is an entry to append to the ordered log.
+type NewEntry struct {
+	Data []byte `json:"data"`
+	// Key, if not empty, is an idempotency key. If the log has an entry with the
+	// same key and the same data, the append returns its index and adds nothing.
+	Key string `json:"idempotency_key,omitempty"`
+}
+
+// Entry is an entry of the ordered log. Indexes count from 1.
+type Entry struct {
+	Index uint64 `json:"index"`
+	Data  []byte `json:"data"`
+}
+
+// ProvenEntry is an entry with the proof that it stands at its index.
+type ProvenEntry struct {
+	Index uint64 `json:"index"`
+	Data  []byte `json:"data"`
+	Proof []byte `json:"proof"`
+}
+
+// LogStatus is the state of one member's copy of the log.
+type LogStatus struct {
+	// Entries is the highest index that is ordered and durable here.
+	Entries uint64 `json:"entries"`
+	Height  uint64 `json:"height"`
+	// Queued counts the entries that were appended here and are not yet ordered.
+	Queued int `json:"queued"`
+	// NewRules says that the log follows its new rules, which the first release lacks.
+	NewRules bool `json:"new_rules"`
+}

@@ -1,0 +1,82 @@
+package types
+
+import "time"
+
+// Status is a member's view of itself and of its cluster.
+type Status struct {
+	Cluster     string `json:"cluster"`
+	Fingerprint string `json:"fingerprint"`
+	Scheme      string `json:"scheme"`
+	Member      int    `json:"member"`
+	Name        string `json:"name"`
+	Members     int    `json:"members"`
+	Quorum      int    `json:"quorum"`
+	// Ready is true while the member can serve: it is connected to a quorum, it
+	// has caught up, and its disk answers.
+	Ready bool `json:"ready"`
+	// NotReady gives people every reason why Ready is false.
+	NotReady string `json:"not_ready,omitempty"`
+	// NoQuorum is true while the member is connected to fewer members than a quorum.
+	NoQuorum bool `json:"no_quorum,omitempty"`
+	// CatchingUp is true while the member is too far behind its peers to serve,
+	// or has yet to learn how far behind it is.
+	CatchingUp bool `json:"catching_up,omitempty"`
+	// Behind is how much the member lacks of what its peers have.
+	Behind Lag `json:"behind,omitzero"`
+	// StuckDisk is set while a write to the member's disk is overdue.
+	StuckDisk DiskStall `json:"stuck_disk,omitzero"`
+	// Decided counts the questions decided here, ever.
+	Decided uint64 `json:"decided"`
+	// Pending counts the undecided questions in memory.
+	Pending int `json:"pending"`
+	// Deadlines counts the deadlines that have yet to pass.
+	Deadlines int        `json:"deadlines"`
+	Log       LogStatus  `json:"log"`
+	Peers     []Peer     `json:"peers"`
+	Evidence  []Evidence `json:"evidence"`
+	// Stopped says why the member has stopped voting, if it has.
+	Stopped string `json:"stopped,omitempty"`
+}
+
+// Lag is how far a member is behind its peers, as far as it knows.
+type Lag struct {
+	Decisions uint64 `json:"decisions"`
+	// Entries and Heights are those of the ordered log.
+	Entries uint64 `json:"entries"`
+	Heights uint64 `json:"heights"`
+}
+
+// DiskStall is a write that the disk has not answered.
+type DiskStall struct {
+	// Store is the folder that waits, within the member's own, such as "data/votes".
+	Store string `json:"store"`
+	// Seconds is how long the write has waited.
+	Seconds float64 `json:"seconds"`
+}
+
+// Peer is the state of the link to another member.
+type Peer struct {
+	Member    int       `json:"member"`
+	Name      string    `json:"name"`
+	Address   string    `json:"address"`
+	Connected bool      `json:"connected"`
+	Since     time.Time `json:"since,omitzero"`
+	// Problem is a mismatch in set-up, or why the link last failed.
+	Problem string `json:"problem,omitempty"`
+	// BadShare is true if the peer has sent a bad threshold share since this
+	// member started.
+	BadShare      bool   `json:"bad_share,omitempty"`
+	BytesSent     uint64 `json:"bytes_sent"`
+	BytesReceived uint64 `json:"bytes_received"`
+}
+
+// Evidence proves that a member signed both values in one round. The first
+// proof against each member is kept.
+type Evidence struct {
+	Member int `json:"member"`
+	// Name is the question's name. It is in hex for an instance of the ordered log,
+	// and for a name that is not valid UTF-8.
+	Name  string `json:"name"`
+	Round uint32 `json:"round"`
+	Proof []byte `json:"proof"`
+}
