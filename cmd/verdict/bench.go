@@ -31,7 +31,10 @@ func newBenchCommand() *cobra.Command {
 		Long: `Bench runs a cluster in a temporary folder, with real sockets, TLS, signatures and
 syncs, and keeps a number of questions in flight. A decision counts once, when all
 running members have it. Bench checks that they agree on every one, and verifies a
-sample of certificates. A tenth of the duration runs first, to warm up.`,
+sample of certificates. A tenth of the duration runs first, to warm up.
+
+With --delay, bench also gives the latency in message delays. With --log, it compares
+the bytes sent with those needed: one copy of each entry for each other running member.`,
 		Args: cobra.NoArgs,
 	}
 	flags := cmd.Flags()
@@ -43,6 +46,10 @@ sample of certificates. A tenth of the duration runs first, to warm up.`,
 	flags.IntVar(&f.config.YesPercent, "yes", 100, "chance that a proposal is yes, in percent")
 	flags.Uint64Var(&f.config.Seed, "seed", 1, "seed of the proposals")
 	flags.DurationVar(&f.delay, "delay", 0, "one-way delay of every link")
+	flags.Func("bandwidth", "limit each direction of every link to this `rate`, such as 20Mbit", func(text string) (err error) {
+		f.config.Bandwidth, err = bench.ParseBandwidth(text)
+		return err
+	})
 	flags.StringVar(&f.rtt, "rtt", "", "`file` of round-trip times between regions, over whose first 15 the members are spread")
 	flags.BoolVar(&f.http, "http", false, "run each member as a process, and drive it through the HTTP API")
 	flags.BoolVar(&f.log, "log", false, "append to the ordered log, instead of asking questions")
@@ -126,20 +133,33 @@ func (f *benchFlags) complete() (err error) {
 func printBench(cmd *cobra.Command, r bench.Result) error {
 	rate := fmt.Sprintf("%.0f decisions a second (%d in %.1f s), in round %.2f on average", r.DecisionsPerSecond, r.Decisions, r.Seconds, r.RoundMean)
 	checked := fmt.Sprintf("agreement on every decision, and %d certificates", r.CertificatesChecked)
-	return printFigures(cmd, r.Setting, r.Latency, r.Cost, rate, checked)
+	return printFigures(cmd, r.Setting, r.Latency, r.Cost, rate, "", checked)
 }
 
 func printLogBench(cmd *cobra.Command, r bench.LogResult) error {
 	rate := fmt.Sprintf("%.0f entries a second (%d of %d bytes in %.1f s)", r.EntriesPerSecond, r.Entries, r.EntrySize, r.Seconds)
 	checked := fmt.Sprintf("every entry at every member, and %d proofs", r.ProofsChecked)
-	return printFigures(cmd, r.Setting, r.Latency, r.Cost, rate, checked)
+	traffic := ""
+	if r.NeededBytes > 0 {
+		traffic = fmt.Sprintf("%.2f times the %d bytes that each entry needs", r.SentOverNeeded, r.NeededBytes)
+	}
+	return printFigures(cmd, r.Setting, r.Latency, r.Cost, rate, traffic, checked)
 }
 
-func printFigures(cmd *cobra.Command, s bench.Setting, l bench.Latency, c bench.Cost, rate, checked string) error {
+func printFigures(cmd *cobra.Command, s bench.Setting, l bench.Latency, c bench.Cost, rate, traffic, checked string) error {
 	table := newTable(cmd)
 	fmt.Fprintf(table, "Cluster\t%d members, %d down, %s, %d in flight\n", s.Members, s.Down, s.Scheme, s.InFlight)
+	if s.Bandwidth != 0 {
+		fmt.Fprintf(table, "Links\t%s each way\n", s.Bandwidth)
+	}
 	fmt.Fprintf(table, "Rate\t%s\n", rate)
 	fmt.Fprintf(table, "Latency\tp50 %.2f ms, p99 %.2f ms\n", l.P50, l.P99)
+	if l.P50Delays > 0 {
+		fmt.Fprintf(table, "Message delays\tp50 %.1f\n", l.P50Delays)
+	}
+	if traffic != "" {
+		fmt.Fprintf(table, "Sent\t%s\n", traffic)
+	}
 	fmt.Fprintf(table, "Cost of each\t%.0f bytes sent, %.0f bytes stored, %.1f µs of CPU, over all members\n", c.NetworkBytes, c.DiskBytes, c.CPUMicroseconds)
 	fmt.Fprintf(table, "Peak memory\t%.0f MiB\n", c.PeakMemory)
 	fmt.Fprintf(table, "Checked\t%s\n", checked)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
@@ -27,6 +28,8 @@ type Config struct {
 	Scheme  roster.Scheme
 	// Delay, if set, holds back each message from one member to another.
 	Delay func(from, to int) time.Duration
+	// Bandwidth, if set, limits each direction of each link.
+	Bandwidth Bandwidth
 	// Dir is where a temporary folder for the members is made.
 	Dir string
 	// Binary, if set, runs each member as a process, driven through the HTTP API.
@@ -50,8 +53,8 @@ func (c Config) Check() error {
 	switch {
 	case c.Members < 1 || c.Members > MaxMembers:
 		return fmt.Errorf("a benchmark has 1 to %d members, not %d", MaxMembers, c.Members)
-	case c.Down < 0 || c.Down > (c.Members-1)/3:
-		return fmt.Errorf("%d members decide with 0 to %d of them down, not %d", c.Members, (c.Members-1)/3, c.Down)
+	case c.Down < 0 || c.Down > vote.Tolerated(c.Members):
+		return fmt.Errorf("%d members decide with 0 to %d of them down, not %d", c.Members, vote.Tolerated(c.Members), c.Down)
 	case c.Duration <= 0:
 		return errors.New("the duration must be above zero")
 	case c.InFlight < 1 || c.InFlight > MaxInFlight:
@@ -64,8 +67,28 @@ func (c Config) Check() error {
 		return fmt.Errorf("the rate is 0 to %d a second, not %d", maxRate, c.Rate)
 	case c.Binary != "" && c.Delay != nil:
 		return errors.New("link delays need all members in one process")
+	case c.Binary != "" && c.Bandwidth != 0:
+		return errors.New("a limit on bandwidth needs all members in one process")
+	case c.Bandwidth != 0 && c.Members > maxNarrowMembers:
+		return fmt.Errorf("a benchmark with a limit on bandwidth has at most %d members, not %d", maxNarrowMembers, c.Members)
 	}
 	return nil
+}
+
+// messageDelay returns the delay of every link, or 0 if they differ.
+func (c Config) messageDelay() time.Duration {
+	if c.Delay == nil || c.Members < 2 {
+		return 0
+	}
+	delay := c.Delay(0, 1)
+	for from := range c.Members {
+		for to := range c.Members {
+			if from != to && c.Delay(from, to) != delay {
+				return 0
+			}
+		}
+	}
+	return delay
 }
 
 // Result is what a run measured. A decision counts once, when all running
@@ -85,13 +108,16 @@ type Result struct {
 
 // Setting is the part of the configuration that every result repeats.
 type Setting struct {
-	Members  int    `json:"nodes"`
-	Down     int    `json:"down"`
-	Scheme   string `json:"scheme"`
-	InFlight int    `json:"inflight"`
+	Members   int       `json:"nodes"`
+	Down      int       `json:"down"`
+	Scheme    string    `json:"scheme"`
+	InFlight  int       `json:"inflight"`
+	Bandwidth Bandwidth `json:"bandwidth_bits_per_second,omitempty"`
 }
 
-func (c Config) setting() Setting { return Setting{c.Members, c.Down, string(c.Scheme), c.InFlight} }
+func (c Config) setting() Setting {
+	return Setting{c.Members, c.Down, string(c.Scheme), c.InFlight, c.Bandwidth}
+}
 
 // Cost is what all members together spend, for each thing that is counted.
 type Cost struct {

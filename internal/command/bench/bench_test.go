@@ -40,6 +40,42 @@ func TestRunLogChecksEveryEntry(t *testing.T) {
 	}
 }
 
+func TestANarrowDistantRunIsNoFasterThanItsLinks(t *testing.T) {
+	config := smallConfig(t)
+	config.Down, config.InFlight, config.EntrySize, config.Bandwidth = 1, 1, 100_000, 8e6
+	config.Delay = func(int, int) time.Duration { return 10 * time.Millisecond }
+	r, err := RunLog(t.Context(), config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if r.P50 < 100+3*10 || r.P50Delays != r.P50/10 || r.NeededBytes != 200_000 || r.SentOverNeeded < 1 {
+		t.Errorf("one entry that takes 100 ms to cross a link gave %+v", r)
+	}
+}
+
+func TestBandwidths(t *testing.T) {
+	for text, want := range map[string]Bandwidth{
+		"20Mbit": 20e6, "1.5 Gbit/s": 1.5e9, "500kbps": 500e3, "5mbit": 5e6,
+		"": 0, "20": 0, "20MB": 0, "20MBps": 0, "-1Mbit": 0, "0Mbit": 0, "1.2.3Mbit": 0, "101Gbit": 0,
+	} {
+		if got, err := ParseBandwidth(text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q gave %d, %v", text, got, err)
+		}
+	}
+}
+
+func FuzzBandwidth(f *testing.F) {
+	f.Add("20Mbit")
+	f.Add("100.0005 kbit/s")
+	f.Fuzz(func(t *testing.T, text string) {
+		if b, err := ParseBandwidth(text); err == nil {
+			if again, err := ParseBandwidth(b.String()); err != nil || again != b {
+				t.Errorf("%q gave %v, which reads back as %v, %v", text, b, again, err)
+			}
+		}
+	})
+}
+
 func TestWrongDecisionsEndTheRun(t *testing.T) {
 	for want, values := range map[string][]bool{
 		"disagree":        {true, false},

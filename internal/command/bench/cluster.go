@@ -15,6 +15,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/crypto/dkg"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/transport/relay"
 )
 
 // member is a running member, in this process or in its own.
@@ -35,6 +36,7 @@ type cluster struct {
 	dir     string
 	rules   *vote.Rules
 	members []member
+	relays  []*relay.Relay
 
 	stopProcesses context.CancelFunc
 }
@@ -110,6 +112,9 @@ func (c *cluster) close() error {
 	var errs []error
 	for _, m := range c.members {
 		errs = append(errs, m.close())
+	}
+	for _, r := range c.relays {
+		errs = append(errs, r.Close())
 	}
 	return errors.Join(append(errs, os.RemoveAll(c.dir))...)
 }

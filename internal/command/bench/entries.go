@@ -24,7 +24,11 @@ type LogResult struct {
 	EntriesPerSecond float64 `json:"entries_per_second"`
 	Latency
 	Cost
-	ProofsChecked int `json:"proofs_checked"`
+	// NeededBytes is the least that an entry can cost: one copy for each other running member.
+	NeededBytes int `json:"needed_bytes_each"`
+	// SentOverNeeded is NetworkBytes over NeededBytes, or 0 if one member runs alone.
+	SentOverNeeded float64 `json:"sent_over_needed"`
+	ProofsChecked  int     `json:"proofs_checked"`
 }
 
 // RunLog starts a cluster, appends at all its members, and checks their logs.
@@ -52,8 +56,11 @@ func RunLog(ctx context.Context, config Config) (result LogResult, err error) {
 	if err != nil {
 		return LogResult{}, err
 	}
-	result.Entries, result.Latency = load.latency.count, load.latency.summary()
+	result.Entries, result.Latency = load.latency.count, load.latency.summary(config.messageDelay())
 	result.EntriesPerSecond = float64(result.Entries) / result.Seconds
+	if result.NeededBytes = config.EntrySize * (len(c.members) - 1); result.NeededBytes > 0 {
+		result.SentOverNeeded = result.NetworkBytes / float64(result.NeededBytes)
+	}
 	result.ProofsChecked, err = load.check(ctx)
 	return result, err
 }

@@ -10,6 +10,8 @@ type Latency struct {
 	Mean float64 `json:"latency_ms_mean"`
 	P50  float64 `json:"latency_ms_p50"`
 	P99  float64 `json:"latency_ms_p99"`
+	// P50Delays is P50 in message delays, if every link has the same delay.
+	P50Delays float64 `json:"latency_delays_p50,omitempty"`
 }
 
 // precision is how many leading bits of a duration pick its bucket. Quantiles are
@@ -41,12 +43,16 @@ func (h *histogram) quantile(share float64) time.Duration {
 	return 0
 }
 
-func (h *histogram) summary() Latency {
-	return Latency{
+func (h *histogram) summary(messageDelay time.Duration) Latency {
+	l := Latency{
 		Mean: milliseconds(h.sum) / float64(max(h.count, 1)),
 		P50:  milliseconds(h.quantile(0.5)),
 		P99:  milliseconds(h.quantile(0.99)),
 	}
+	if messageDelay > 0 {
+		l.P50Delays = l.P50 / milliseconds(messageDelay)
+	}
+	return l
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

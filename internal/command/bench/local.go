@@ -34,6 +34,11 @@ func (c *cluster) startLocal(config Config, dirs []string, decided decisionFunc)
 			return err
 		}
 	}
+	if config.Bandwidth != 0 {
+		if err := c.narrowLinks(homes, config.Bandwidth); err != nil {
+			return err
+		}
+	}
 	for i, h := range homes {
 		options := node.Options{Listener: listeners[i], OnDecide: func(d api.Decision) { decided(i, d) }}
 		if config.Delay != nil {

@@ -183,7 +183,7 @@ func (q *questions) keepSample(d api.Decision) {
 }
 
 func (q *questions) report(r *Result) {
-	r.Decisions, r.Latency = q.latency.count, q.latency.summary()
+	r.Decisions, r.Latency = q.latency.count, q.latency.summary(q.config.messageDelay())
 	r.DecisionsPerSecond = float64(r.Decisions) / r.Seconds
 	r.MemberLatencyMean = milliseconds(q.memberTime) / float64(q.memberCount)
 	r.RoundMean = float64(q.roundSum) / float64(q.memberCount)

@@ -110,7 +110,7 @@ func Fingerprint(id [sha256.Size]byte) string {
 }
 
 // Tolerated is the number of members that may be faulty.
-func (r *Roster) Tolerated() int { return (&vote.Rules{Members: len(r.Members)}).Tolerated() }
+func (r *Roster) Tolerated() int { return vote.Tolerated(len(r.Members)) }
 
 // Index returns the number of the member with a key, or -1.
 func (r *Roster) Index(key sign.PublicKey) int {
