@@ -171,7 +171,8 @@ func (t *Transport) Send(peer int, c Channel, payload []byte) {
 
 // SendBulk is Send for a frame that may wait. Bulk frames keep their order among
 // themselves, but leave in pieces and only as fast as the peer receives them, so that
-// a later frame from Send arrives first. On a link of version 1, SendBulk is just Send.
+// a later frame from Send arrives first. An earlier frame from Send always does. On a
+// link of version 1, SendBulk is just Send.
 func (t *Transport) SendBulk(peer int, c Channel, payload []byte) {
 	if l := t.linkFor(peer, c, payload); l != nil {
 		l.sendBulk(frame{channel: c, payload: payload})
