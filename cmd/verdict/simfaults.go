@@ -20,10 +20,12 @@ func newSimFaultsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "faults",
 		Short: "Check safety and progress against random faults and liars",
-		Long: `Play seeded runs of 1 to 13 members with network faults, crashes, liars and an
-adaptive adversary. The seed settles everything. The first run that breaks a
-property stops the command, which prints how to replay it.`,
-		Example: `  verdict sim faults --runs 1000000
+		Long: `Play seeded runs of 1 to 13 whole members with network faults, crashes, liars and
+an adaptive adversary. The seed settles everything. Most runs are small, one in 50
+is crowded, with limits so low that they fill, and one in 200 is at full load. The
+first run that breaks a property stops the command, which prints how to replay it.`,
+		Example: `  verdict sim faults --runs 100000
+  verdict sim faults --kind full-load --runs 20
   verdict sim faults --seed 2 --runs 1 --trace --svg run.svg`,
 		Args: cobra.NoArgs,
 	}
@@ -31,6 +33,7 @@ property stops the command, which prints how to replay it.`,
 	seed := cmd.Flags().Uint64("seed", 1, "the first run's seed; the others count up from it")
 	traced := cmd.Flags().Bool("trace", false, "print the first run's faults and events")
 	svg := cmd.Flags().String("svg", "", "draw the first run as a timeline in this `file`")
+	kind := cmd.Flags().String("kind", "", "play only the seeds of one `kind`: small, crowded or full-load")
 	asJSON := jsonFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("trace", "json")
 
@@ -38,12 +41,18 @@ property stops the command, which prints how to replay it.`,
 		if err := simRange("runs", *runs, 1, maxFaultRuns); err != nil {
 			return err
 		}
+		seeds := fault.Seeds(*seed)
+		if only, ok := fault.ParseKind(*kind); ok {
+			seeds = fault.Seeds(*seed, only)
+		} else if *kind != "" {
+			return usagef("--kind must be small, crowded or full-load, not %q", *kind)
+		}
 		tuneForSimulation()
-		if err := showFaultRun(cmd, *seed, *traced, *svg); err != nil {
+		if err := showFaultRun(cmd, seeds(0), *traced, *svg); err != nil {
 			return err
 		}
 		progress := newProgress(cmd, "runs", *runs)
-		counts, err := fault.RunMany(cmd.Context(), *seed, *runs, func() { progress.Add(1) })
+		counts, err := fault.RunMany(cmd.Context(), seeds, *runs, func() { progress.Add(1) })
 		progress.Finish()
 		if err != nil {
 			return err
@@ -93,8 +102,10 @@ func printFaultCounts(cmd *cobra.Command, seed uint64, c fault.Counts) error {
 	fmt.Fprintf(table, "runs\t%d from seed %d, with no violation\n", c.Runs, seed)
 	fmt.Fprintf(table, "by members\t%s\n", strings.Join(sizes, ", "))
 	fmt.Fprintf(table, "by signature\t%s\n", strings.Join(schemes, ", "))
+	fmt.Fprintf(table, "load\t%d crowded runs, and %d at full load\n", c.CrowdedRuns, c.FullLoadRuns)
 	fmt.Fprintf(table, "attacks\t%d runs with the adaptive adversary, %d with twins\n", c.AdaptiveRuns, c.TwinRuns)
 	fmt.Fprintf(table, "decisions\t%d, up to round %d\n", c.Decisions, c.HighestRound)
+	fmt.Fprintf(table, "log\t%d entries, with %d slots left out\n", c.Entries, c.SlotsLeftOut)
 	fmt.Fprintf(table, "survived\t%d crashes, with %d asks to peers and %d parked proposals\n", c.Crashes, c.Asks, c.Parked)
 	fmt.Fprintf(table, "caught\t%d double voters, %d bad signatures, %d signers of bad shares\n", c.Equivocations, c.BadSignatures, c.BadShares)
 	return table.Flush()

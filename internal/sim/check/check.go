@@ -1,11 +1,14 @@
 // Package check judges a run from what its honest members show to the outside:
-// their votes on the wire, their decisions and their certificates.
+// their votes and echoes on the wire, their decisions, certificates and entries.
 //
 // It imports only the standard library. Its thresholds, its parser and its Merkle
 // tree are its own, so that a fault in the product cannot hide itself here.
 package check
 
-import "fmt"
+import (
+	"fmt"
+	"time"
+)
 
 // Property is something that must hold in every run.
 type Property string
@@ -18,6 +21,14 @@ const (
 	Integrity   Property = "integrity"   // a member speaks only for its user, runs on, and blames no honest peer
 	Certificate Property = "certificate" // each decision's certificate is sound
 	Progress    Property = "progress"    // a calm network brings a decision within O(t) rounds
+	OneEcho     Property = "one echo"    // in a slot from an honest member, across restarts
+	Order       Property = "order"       // an acknowledged entry is in the log once, at its index
+	Durability  Property = "durability"  // a restart loses nothing that was acknowledged or shown
+
+	Lag      Property = "lag"      // on a calm network a member keeps up, also under load
+	Economy  Property = "economy"  // the bytes sent stay within a factor of those needed
+	Memory   Property = "memory"   // every queue, quota and buffer stays within its limit
+	Fairness Property = "fairness" // an honest member is never treated as a flood
 )
 
 // Violation is a broken property.
@@ -32,6 +43,7 @@ func (v *Violation) Error() string { return fmt.Sprintf("violation of %s: %s", v
 type Cluster struct {
 	ID     [32]byte
 	Faulty []bool // one for each member
+	Now    func() time.Duration
 	// Signed reports whether a member's key made the signature.
 	Signed func(member int, message, signature []byte) bool
 	// GroupSigned is the same for the group's n-t key. It is nil without one.
@@ -45,6 +57,8 @@ type Checker struct {
 	instances map[string]*instance
 	order     []*instance
 	genuine   map[string]bool // parts of certificates whose signatures hold
+	voteBytes int
+	log       logView
 
 	calm      bool
 	timely    uint32
@@ -68,12 +82,13 @@ type instance struct {
 	voted        [][]values // by round and member
 	decision     values
 	decider      int
+	decidedAt    time.Duration // by the first member
 	roundAtCalm  uint32
 }
 
 // New returns a checker that has seen nothing.
 func New(cluster Cluster) *Checker {
-	c := &Checker{cluster: cluster, instances: map[string]*instance{}, genuine: map[string]bool{}}
+	c := &Checker{cluster: cluster, instances: map[string]*instance{}, genuine: map[string]bool{}, log: newLogView(len(cluster.Faulty))}
 	for 3*(c.tolerated+1) < len(cluster.Faulty) {
 		c.tolerated++
 	}
@@ -100,6 +115,10 @@ func (c *Checker) instance(key string) *instance {
 }
 
 func (in *instance) String() string { return fmt.Sprintf("%q", in.key[1:]) }
+
+// users reports whether the instance is a user's question. In the others, which are
+// the log's, a member makes its own proposals.
+func (in *instance) users() bool { return in.key[0] == 0 }
 
 func word(value bool) string {
 	if value {
@@ -131,11 +150,14 @@ func (c *Checker) Voted(member int, key string, round uint32, value bool) {
 	for len(in.voted) <= int(round) {
 		in.voted = append(in.voted, make([]values, len(c.cluster.Faulty)))
 	}
+	if in.voted[round][member] == 0 {
+		c.voteBytes += len(encodeBallot("", round, value)) + len(key)
+	}
 	in.voted[round][member] |= only(value)
 	switch {
 	case in.voted[round][member] != only(value):
 		c.fail(OneVote, "member %d signed both values in round %d of %s", member, round, in)
-	case round == 0 && (in.proposed[member]&only(value) == 0 || in.acknowledged[member] == only(!value)):
+	case round == 0 && in.users() && (in.proposed[member]&only(value) == 0 || in.acknowledged[member] == only(!value)):
 		c.fail(Integrity, "member %d signed the proposal %s in %s, which is not its user's", member, word(value), in)
 	}
 }
@@ -146,13 +168,24 @@ func (c *Checker) Decided(member int, key string, value bool) {
 	if in.decision == only(!value) {
 		c.fail(Agreement, "in %s, member %d decided %s and member %d decided %s", in, in.decider, word(!value), member, word(value))
 	}
-	in.decision, in.decider = only(value), member
+	if in.decision == 0 {
+		in.decidedAt = c.cluster.Now()
+	}
+	if in.decision, in.decider = only(value), member; !in.users() {
+		return
+	}
 	for _, proposed := range in.proposed {
 		if proposed&only(value) != 0 {
 			return
 		}
 	}
 	c.fail(Validity, "member %d decided %s in %s, which no honest member proposed", member, word(value), in)
+}
+
+// Forgot records that a restarted member knows nothing of a name for which it had
+// acknowledged a proposal.
+func (c *Checker) Forgot(member int, key string) {
+	c.fail(Durability, "member %d acknowledged a proposal for %s, and restarts without the name", member, c.instance(key))
 }
 
 // Blamed records that an honest member holds another to be faulty.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/vote"
@@ -18,7 +19,7 @@ const key = "\x00q"
 // newChecker has five members, of which the last is faulty. So a quorum is four.
 func newChecker(ring *keyring.Ring) *check.Checker {
 	rules := ring.Rules
-	cluster := check.Cluster{ID: rules.Cluster, Faulty: []bool{4: true}, Signed: func(member int, message, signature []byte) bool {
+	cluster := check.Cluster{ID: rules.Cluster, Faulty: []bool{4: true}, Now: func() time.Duration { return 0 }, Signed: func(member int, message, signature []byte) bool {
 		return rules.Verifier.Verify(sign.Check{Member: member, Message: message, Signature: signature})
 	}}
 	if rules.Group != nil {

@@ -27,6 +27,9 @@ func (c *Checker) Owed() []string {
 		for _, acknowledged := range in.acknowledged {
 			support[acknowledged]++
 		}
+		if !in.users() {
+			continue // a member may skip the log's instances, and catch up on their results
+		}
 		if in.decision != 0 || len(in.voted) > 1 || max(support[only(false)], support[only(true)]) > c.tolerated {
 			keys = append(keys, in.key)
 		}
@@ -39,6 +42,9 @@ func (c *Checker) Undecided(member int, key string) {
 	in := c.instance(key)
 	c.fail(Progress, "member %d never decides %s, where nobody votes beyond round %d", member, in, max(len(in.voted)-1, 0))
 }
+
+// Unfinished records that something else is still undone, long after the calm.
+func (c *Checker) Unfinished(format string, args ...any) { c.fail(Progress, format, args...) }
 
 // Restless records that a run has taken far more steps than any run should.
 func (c *Checker) Restless(steps int) {

@@ -3,16 +3,17 @@
 package cluster
 
 import (
+	"math/rand/v2"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/check"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
-	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -20,55 +21,94 @@ import (
 type Config struct {
 	Ring   *keyring.Ring
 	Faulty []bool
+	Random *rand.Rand
 	Trace  *trace.Trace // may be nil
 
-	// Member returns a member's settings. The cluster adds its identity and wiring.
-	Member func(i int) member.Config
+	// Host returns a member's settings. The cluster adds its identity and wiring.
+	Host func(i int) host.Config
 	// Overhear sees each message that an honest member sends, once.
-	Overhear func(from int, m *wire.Message)
+	Overhear func(from int, m member.Message)
 	// Carry takes that message to one receiver, or loses it.
-	Carry func(from, to int, m *wire.Message)
+	Carry func(from, to int, m member.Message)
 	// Decided hears of each honest decision, after the checker.
-	Decided func(member int, key vote.Key, outcome questions.Outcome)
+	Decided func(i int, key vote.Key, outcome questions.Outcome)
+	// Refused, if set, hears that an honest member wants a liar's link dropped.
+	Refused func(i, liar int)
 }
 
 // Cluster is the honest side of one run.
 type Cluster struct {
 	Clock   clock.Clock
 	Checker *check.Checker
-	Members []*member.Member // nil for the faulty
+	Hosts   []*host.Host // nil for the faulty
 	Honest  []int
 
 	config Config
+	verify func(batches ...*vote.Batch) bool
 }
 
 // New returns a cluster whose members have yet to start.
 func New(config Config) *Cluster {
 	rules := config.Ring.Rules
-	c := &Cluster{config: config, Checker: newChecker(rules, config.Faulty), Members: make([]*member.Member, rules.Members)}
+	c := &Cluster{config: config, Hosts: make([]*host.Host, rules.Members), verify: verifyOnce(rules)}
+	c.Checker = newChecker(rules, config.Faulty, c.Clock.Now)
 	if config.Trace != nil {
 		config.Trace.Faulty = config.Faulty
 	}
-	verify := member.VerifyOnce(rules)
 	for i, faulty := range config.Faulty {
 		if faulty {
 			continue
 		}
-		settings := config.Member(i)
-		settings.Clock, settings.Verify = &c.Clock, verify
-		e := &settings.Engine
-		e.Self, e.Rules, e.Network = i, rules, outlet{c, i}
-		e.Signer, e.Shares = config.Ring.Secrets[i].Signer, config.Ring.Secrets[i].Shares
-		e.OnDecide = func(key vote.Key, outcome questions.Outcome) { c.decided(i, key, outcome) }
-		e.OnFault = func(accused int, fault string) { c.Checker.Blamed(i, accused, fault) }
-		c.Members[i], c.Honest = member.New(settings), append(c.Honest, i)
+		settings := c.Wire(i, config.Host(i), outlet{c, i})
+		settings.Member.OnDecide = func(key vote.Key, outcome questions.Outcome) { c.decided(i, key, outcome) }
+		settings.Member.OnFault = func(accused int, fault string) { c.Checker.Blamed(i, accused, fault) }
+		settings.AfterStep = func() { c.watch(i) }
+		settings.OnPause = func(peer int) { c.Checker.Paused(i, peer) }
+		settings.OnRefusal = func(peer int, err error) {
+			if c.Checker.Blamed(i, peer, "sent a bad frame: "+err.Error()); config.Refused != nil {
+				config.Refused(i, peer)
+			}
+		}
+		c.Hosts[i], c.Honest = host.New(settings), append(c.Honest, i)
 	}
 	return c
 }
 
-func newChecker(rules *vote.Rules, faulty []bool) *check.Checker {
-	known := check.Cluster{ID: rules.Cluster, Faulty: faulty, Signed: func(member int, message, signature []byte) bool {
-		return rules.Verifier.Verify(sign.Check{Member: member, Message: message, Signature: signature})
+// Wire gives a host the cluster's clock, a member's keys and a network.
+func (c *Cluster) Wire(i int, settings host.Config, network member.Network) host.Config {
+	ring, m := c.config.Ring, &settings.Member
+	settings.Clock, settings.Random = &c.Clock, c.config.Random
+	m.Self, m.Rules, m.Network, m.Verify = i, ring.Rules, network, c.verify
+	m.Signer, m.Shares = ring.Secrets[i].Signer, ring.Secrets[i].Shares
+	return settings
+}
+
+// maxVerified bounds the batches that a long run keeps alive.
+const maxVerified = 1 << 14
+
+// verifyOnce serves members that share decoded messages. It checks each batch for
+// the first of them only.
+func verifyOnce(rules *vote.Rules) func(batches ...*vote.Batch) bool {
+	good := map[*vote.Batch]bool{}
+	return func(batches ...*vote.Batch) bool {
+		if len(good) > maxVerified {
+			clear(good)
+		}
+		for _, b := range batches {
+			if !good[b] {
+				if !rules.Verify(b) {
+					return false
+				}
+				good[b] = true
+			}
+		}
+		return true
+	}
+}
+
+func newChecker(rules *vote.Rules, faulty []bool, now func() time.Duration) *check.Checker {
+	known := check.Cluster{ID: rules.Cluster, Faulty: faulty, Now: now, Signed: func(i int, message, signature []byte) bool {
+		return rules.Verifier.Verify(sign.Check{Member: i, Message: message, Signature: signature})
 	}}
 	if rules.Group != nil {
 		known.GroupSigned = func(message, signature []byte) bool { return rules.Group.Verify(1, message, signature) }
@@ -82,25 +122,42 @@ func (c *Cluster) Record(e trace.Event) {
 	c.config.Trace.Add(e)
 }
 
-// Propose is a user's call to an honest member. See [member.Member.Propose].
-func (c *Cluster) Propose(i int, key vote.Key, value bool, durable func()) error {
-	m := c.Members[i]
-	// For a decided name, an acknowledgement says nothing of the value.
-	_, undecided := m.Engine.Outcome(key)
-	c.Checker.Proposed(i, string(key), value)
-	c.Record(trace.Event{Kind: trace.Propose, Member: i, Ballot: vote.Ballot{Key: key, Value: value}})
-	return m.Propose(func() {
-		if undecided != nil {
-			c.Checker.Acknowledged(i, string(key), value)
+// Start starts an honest member, and checks that its disk has kept its log.
+func (c *Cluster) Start(i int) error {
+	c.Checker.Restarting(i)
+	if err := c.Hosts[i].Start(); err != nil {
+		return err
+	}
+	c.Checker.Restarted(i)
+	return nil
+}
+
+// watch runs after each step of an honest member.
+func (c *Cluster) watch(i int) {
+	m := c.Hosts[i].Member
+	if err := m.Err(); err != nil {
+		c.Checker.Failed(i, err)
+		return
+	}
+	for head := m.LogHead(); c.Checker.Shown(i) < head.Size && c.Checker.Violation() == nil; {
+		// Short pages start at all sorts of places, and long ones keep a long log cheap.
+		from := c.Checker.Shown(i) + 1
+		page, err := m.ReadLog(head, from, 1+c.config.Random.IntN(8+int(min(head.Size-from, 9000))))
+		if err != nil {
+			c.Checker.Failed(i, err)
 		}
-		durable()
-	}, questions.Proposal{Key: key, Value: value})
+		for _, e := range page {
+			c.Checker.Entry(i, e.Index, e.Data)
+		}
+	}
 }
 
 // Deliver hands an honest member a message that was sent at the given time.
-func (c *Cluster) Deliver(from, to int, m *wire.Message, sent time.Duration) {
-	if receiver := c.Members[to]; receiver.Up() {
-		c.config.Trace.AddVotes(trace.Event{Kind: trace.Arrive, At: c.Clock.Now(), Sent: sent, Member: to, Peer: from}, m.Own)
+func (c *Cluster) Deliver(from, to int, m member.Message, sent time.Duration) {
+	if receiver := c.Hosts[to]; receiver.Up() {
+		if m.Votes != nil {
+			c.config.Trace.AddVotes(trace.Event{Kind: trace.Arrive, At: c.Clock.Now(), Sent: sent, Member: to, Peer: from}, m.Votes.Own)
+		}
 		receiver.Deliver(from, m)
 	}
 }
@@ -113,27 +170,30 @@ func (c *Cluster) decided(i int, key vote.Key, outcome questions.Outcome) {
 
 // CheckCertificate has the checker judge what a member would give its user.
 func (c *Cluster) CheckCertificate(i int, key vote.Key, outcome questions.Outcome) {
-	if certificate, err := questions.Certificate(c.Members[i].Archive, key); err != nil {
+	if !c.Hosts[i].Up() {
+		return // it decides as it recovers, and is asked once it has
+	}
+	if certificate, err := c.Hosts[i].Member.Certificate(key); err != nil {
 		c.Checker.Failed(i, err)
 	} else {
 		c.Checker.Certified(i, string(key), outcome.Round, outcome.Value, certificate)
 	}
 }
 
-// outlet is an honest member's questions.Network.
+// outlet is an honest member's network.
 type outlet struct {
 	*Cluster
 	from int
 }
 
-func (o outlet) Send(to int, m *wire.Message) {
+func (o outlet) Send(to int, m member.Message) {
 	o.witness(m)
 	o.config.Carry(o.from, to, m)
 }
 
-func (o outlet) Broadcast(m *wire.Message) {
+func (o outlet) Broadcast(m member.Message) {
 	o.witness(m)
-	for to := range o.Members {
+	for to := range o.Hosts {
 		if to != o.from {
 			o.config.Carry(o.from, to, m)
 		}
@@ -141,8 +201,13 @@ func (o outlet) Broadcast(m *wire.Message) {
 }
 
 // witness shows the checker the sender's votes, in whatever part they travel.
-func (o outlet) witness(m *wire.Message) {
-	for _, batches := range m.Votes() {
+func (o outlet) witness(m member.Message) {
+	defer o.config.Overhear(o.from, m)
+	if m.Votes == nil {
+		o.Checker.SentLogFrame(o.from, m.Log)
+		return
+	}
+	for _, batches := range m.Votes.Votes() {
 		for _, b := range batches {
 			for i := 0; b.Signer == o.from && i < b.Len(); i++ {
 				v := b.Vote(i).Ballot
@@ -151,5 +216,4 @@ func (o outlet) witness(m *wire.Message) {
 			}
 		}
 	}
-	o.config.Overhear(o.from, m)
 }

@@ -3,7 +3,8 @@ package fault
 import (
 	"encoding/json"
 
-	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/limit"
 )
 
 // Counts says how much some runs have exercised. Only honest members count.
@@ -11,12 +12,24 @@ type Counts struct {
 	Runs          uint64                 `json:"runs"`
 	RunsByMembers [MaxMembers + 1]uint64 `json:"runs_by_members"`
 	RunsByScheme  schemeCounts           `json:"runs_by_scheme"`
+	CrowdedRuns   uint64                 `json:"crowded_runs"`
+	FullLoadRuns  uint64                 `json:"full_load_runs"`
 	AdaptiveRuns  uint64                 `json:"adaptive_runs"`
 	TwinRuns      uint64                 `json:"twin_runs"`
 
 	Steps        uint64 `json:"steps"`
 	Decisions    uint64 `json:"decisions"`
 	HighestRound uint32 `json:"round_max"` // that decided
+	Deadlines    uint64 `json:"deadlines"`
+	Entries      uint64 `json:"entries"` // in the runs' logs
+	SlotsLeftOut uint64 `json:"slots_left_out"`
+	Overflows    uint64 `json:"link_overflows"` // links that were reset because their buffers were full
+
+	// The most bytes that a run at full load has sent, over those needed.
+	VoteBytesFactor float64 `json:"vote_bytes_factor_max"`
+	LogBytesFactor  float64 `json:"log_bytes_factor_max"`
+	// Fullest has the largest share that was seen in use of each queue, quota and buffer.
+	Fullest map[string]float64 `json:"fullest"`
 
 	Crashes       uint64 `json:"crashes"`
 	Asks          uint64 `json:"asks"`   // for missing votes and proofs
@@ -44,6 +57,17 @@ func (c *Counts) add(other Counts) {
 	for i, runs := range other.RunsByScheme {
 		c.RunsByScheme[i] += runs
 	}
+	c.CrowdedRuns += other.CrowdedRuns
+	c.FullLoadRuns += other.FullLoadRuns
+	c.Deadlines += other.Deadlines
+	c.Entries += other.Entries
+	c.SlotsLeftOut += other.SlotsLeftOut
+	c.Overflows += other.Overflows
+	c.VoteBytesFactor = max(c.VoteBytesFactor, other.VoteBytesFactor)
+	c.LogBytesFactor = max(c.LogBytesFactor, other.LogBytesFactor)
+	for what, share := range other.Fullest {
+		c.noteShare(what, share)
+	}
 	c.AdaptiveRuns += other.AdaptiveRuns
 	c.TwinRuns += other.TwinRuns
 	c.Steps += other.Steps
@@ -57,14 +81,25 @@ func (c *Counts) add(other Counts) {
 	c.Equivocations += other.Equivocations
 }
 
-// addEngine counts what an engine has done since it started.
-func (c *Counts) addEngine(e *questions.Engine, members int) {
-	stats := e.Stats()
+func (c *Counts) noteUse(use limit.Use) {
+	c.noteShare(use.What, float64(use.Used)/float64(max(use.Limit, 1)))
+}
+
+func (c *Counts) noteShare(what string, share float64) {
+	if c.Fullest == nil {
+		c.Fullest = map[string]float64{}
+	}
+	c.Fullest[what] = max(c.Fullest[what], share)
+}
+
+// addMember counts what a member has done since it started.
+func (c *Counts) addMember(m *member.Member) {
+	stats := m.Stats()
 	c.Asks += stats.Asks
 	c.Parked += stats.Parked
 	c.BadSignatures += stats.BadSignatures
-	for member := range members {
-		if e.BadShare(member) {
+	for _, peer := range m.Status().Peers {
+		if peer.BadShare {
 			c.BadShares++
 		}
 	}
@@ -73,18 +108,25 @@ func (c *Counts) addEngine(e *questions.Engine, members int) {
 func (r *run) count() {
 	c := &r.counts
 	c.Runs, c.RunsByMembers[r.members], c.RunsByScheme[r.scheme] = 1, 1, 1
+	c.Entries = r.Checker.LogLength()
+	switch r.kind {
+	case Crowded:
+		c.CrowdedRuns = 1
+	case FullLoad:
+		c.FullLoadRuns = 1
+	}
 	if r.plot != nil {
 		c.AdaptiveRuns = 1
 	}
 	for _, l := range r.liars {
-		if l.engines == 2 {
+		if l.members == 2 {
 			c.TwinRuns = 1
 		}
 	}
-	for _, member := range r.Honest {
-		if e := r.Members[member].Engine; e != nil {
-			c.addEngine(e, r.members)
-			c.Equivocations += uint64(len(e.Evidence()))
+	for _, i := range r.Honest {
+		if m := r.Hosts[i].Member; m != nil {
+			c.addMember(m)
+			c.Equivocations += uint64(len(m.Status().Evidence))
 		}
 	}
 }

@@ -11,10 +11,10 @@ func (r *run) scheduleCrashes() {
 		return
 	}
 	for range r.crashes {
-		r.crashAfter(r.early(r.heal), pick(r.dice, r.Honest...))
+		r.crashAfter(r.faultTime(), pick(r.dice, r.Honest...))
 	}
 	if r.blackout {
-		wait := r.early(r.heal)
+		wait := r.faultTime()
 		for _, member := range r.Honest {
 			r.crashAfter(wait, member)
 		}
@@ -31,36 +31,43 @@ func (r *run) maybeCrash(member int) {
 // crashAfter takes a member down, unless the network has healed by then.
 func (r *run) crashAfter(wait time.Duration, member int) {
 	r.Clock.After(wait, func() {
-		m := r.Members[member]
-		if !r.stormy() || !m.Up() {
+		h := r.Hosts[member]
+		if !r.stormy() || !h.Up() {
 			return
 		}
 		r.Record(trace.Event{Kind: trace.Crash, Member: member})
 		r.counts.Crashes++
-		r.counts.addEngine(m.Engine, r.members)
-		m.Crash(r.Rand)
+		r.counts.addMember(h.Member)
+		h.Crash()
+		r.dropWriters(member)
 		for peer := range r.members {
 			r.disconnect(member, peer)
 		}
-		r.Clock.At(min(r.heal, r.Clock.Now()+r.early(8*r.bound)), func() { r.restart(member) })
+		downtime := r.early(8 * r.bound)
+		if r.kind != Small {
+			downtime = r.early(r.heal)
+		}
+		r.Clock.At(min(r.heal, r.Clock.Now()+downtime), func() { r.restart(member) })
 	})
 }
 
 func (r *run) restart(member int) {
-	m := r.Members[member]
-	if m.Up() {
+	h := r.Hosts[member]
+	if h.Up() {
 		return
 	}
 	r.Record(trace.Event{Kind: trace.Restart, Member: member})
-	if err := m.Start(); err != nil {
+	if err := r.Start(member); err != nil {
 		r.Checker.Failed(member, err)
 		return
 	}
 	// What the disk has kept must be as sound as what was announced.
 	for _, q := range r.questions {
-		if outcome, err := m.Engine.Outcome(q.key); err == nil {
-			r.Checker.Decided(member, string(q.key), outcome.Value)
-			r.CheckCertificate(member, q.key, outcome)
+		for _, key := range q.keys {
+			if outcome, err := h.Member.Outcome(key); err == nil {
+				r.Checker.Decided(member, string(key), outcome.Value)
+				r.checkCertificate(member, key, outcome)
+			}
 		}
 	}
 	r.connectMissing()

@@ -8,12 +8,14 @@ import (
 func (s *scenario) String() string {
 	var b strings.Builder
 	line := func(format string, args ...any) { fmt.Fprintf(&b, format+"\n", args...) }
-	line("cluster: members %d, signatures %s, questions %d", s.members, s.scheme, len(s.questions))
-	line("settings: coordinator from round %d, attached proofs %t, room for %d proposals, greetings %t",
-		s.coordinatorFrom, s.attachProofs, s.maxPending, s.greetings)
-	line("machines: syncs up to %v, lag up to %v, archive wait %v, checkpoint rate %g, clock drift %v thousandths",
-		s.syncTime, s.lag, s.archiveWait, s.checkpointRate, s.drift)
+	line("%s run: members %d, signatures %s, questions %d, appends %d", s.kind, s.members, s.scheme, s.names, len(s.appends))
+	line("settings: %+v, greetings %t", s.settings, s.greetings)
+	line("limits, with 0 as in production: %+v, index table %d", s.limits, s.tableEntries)
+	line("machines: syncs up to %v, lag up to %v, clock drift %v thousandths", s.syncTime, s.lag, s.drift)
 	line("network: delays up to %v once healed at %v, encoded messages %t", s.bound, s.heal, s.encode)
+	if s.distance != nil {
+		line("links: %d Mbit/s, and each member adds %v", s.bandwidth/megabit, s.distance)
+	}
 	if s.heal > 0 {
 		line("until then: %+v", s.weather)
 	}
@@ -21,7 +23,7 @@ func (s *scenario) String() string {
 		line("adaptive adversary: %s from round %d", s.plot.ending, s.plot.endRound)
 	}
 	for _, l := range s.liars {
-		role := [...]string{"scripted", "runs the engine", "runs as twins"}[l.engines]
+		role := [...]string{"scripted", "runs a member", "runs as twins"}[l.members]
 		switch {
 		case s.plot != nil:
 			role = "serves the adversary"
@@ -29,6 +31,9 @@ func (s *scenario) String() string {
 			role = "silent"
 		case l.tricks != 0:
 			role += "; " + l.tricks.String()
+		}
+		if l.logTricks != 0 {
+			role += "; in the log: " + l.logTricks.String()
 		}
 		line("faulty member %d: %s", l.member, role)
 	}

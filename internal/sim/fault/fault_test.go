@@ -1,6 +1,7 @@
 package fault
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"reflect"
@@ -12,34 +13,57 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 1, "the first seed of TestSeededRuns")
-	runs      = flag.Int("runs", defaultRuns, "how many seeds TestSeededRuns plays")
+	firstSeed = flag.Uint64("seed", 1, "the first seed of the seeded runs")
+	runs      = flag.Int("runs", 0, "how many seeds each test of seeded runs plays, in place of its usual number")
 )
 
-const defaultRuns = 2000
-
-func TestSeededRuns(t *testing.T) {
-	counts, err := RunMany(t.Context(), *firstSeed, *runs, func() {})
+// playSeeds returns false if flags have chosen the runs, which then may exercise little.
+func playSeeds(t *testing.T, kind Kind, usual int) (counts Counts, asUsual bool) {
+	counts, err := RunMany(t.Context(), Seeds(*firstSeed, kind), cmp.Or(*runs, usual), func() {})
 	if failure := (*Failure)(nil); errors.As(err, &failure) {
 		t.Fatalf("%v\n%s", failure, Describe(failure.Seed))
 	} else if err != nil {
 		t.Fatal(err)
 	}
 	t.Logf("%+v", counts)
-	if *runs < defaultRuns {
-		return
-	}
-	// Runs in which nothing happens would pass too.
-	fields := reflect.ValueOf(counts)
-	for i := range fields.NumField() {
-		if fields.Field(i).IsZero() {
-			t.Errorf("no run has added to %s", fields.Type().Field(i).Name)
+	return counts, *runs == 0 && *firstSeed == 1
+}
+
+// requireExercised keeps runs in which nothing happens from passing.
+func requireExercised(t *testing.T, counts Counts, fields ...string) {
+	for _, field := range fields {
+		if reflect.ValueOf(counts).FieldByName(field).IsZero() {
+			t.Errorf("no run has added to %s", field)
 		}
 	}
+}
+
+func TestSeededRuns(t *testing.T) {
+	counts, asUsual := playSeeds(t, Small, 1200)
+	if !asUsual {
+		return
+	}
+	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut",
+		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations")
 	for members := 1; members <= MaxMembers; members++ {
 		if counts.RunsByMembers[members] == 0 {
 			t.Errorf("no run has had %d members", members)
 		}
+	}
+}
+
+func TestCrowdedRuns(t *testing.T) {
+	if counts, asUsual := playSeeds(t, Crowded, 12); asUsual {
+		requireExercised(t, counts, "Decisions", "Deadlines", "Entries", "Crashes", "Parked")
+	}
+}
+
+func TestRunsAtFullLoad(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a run at full load takes seconds")
+	}
+	if counts, asUsual := playSeeds(t, FullLoad, 2); asUsual && (counts.Decisions < 4000 || counts.Entries < 2000) {
+		t.Errorf("the runs made only %d decisions and %d entries", counts.Decisions, counts.Entries)
 	}
 }
 
@@ -48,7 +72,7 @@ func playWhere(t *testing.T, count int, adjust func(*scenario) bool) (total Coun
 	t.Helper()
 	for seed := uint64(1); int(total.Runs) < count; seed++ {
 		d := newDice(seed)
-		if s := newScenario(d); adjust(s) {
+		if s := newScenario(Small, d); adjust(s) {
 			counts, err := play(s, d, nil)
 			if err != nil {
 				t.Fatalf("adjusted seed %d: %v\n%s", seed, err, s)
@@ -93,7 +117,7 @@ func TestBadSharesStopNoDecision(t *testing.T) {
 func TestAdversaryStallsUntilThereIsACoordinator(t *testing.T) {
 	for _, members := range []int{4, 5, 6, 7, 10, 13} {
 		counts := playWhere(t, 1, func(s *scenario) bool {
-			s.coordinatorFrom, s.attachProofs, s.scheme = 30, false, StandIn
+			s.settings.CoordinatorFrom, s.settings.AttachProofs, s.scheme = 30, false, StandIn
 			return s.members == members && s.plot != nil && s.plot.ending == liar.Persist
 		})
 		if last := uint32(30 + 2*((members-1)/3) + 1); counts.HighestRound < 30 || counts.HighestRound > last {
@@ -104,7 +128,7 @@ func TestAdversaryStallsUntilThereIsACoordinator(t *testing.T) {
 
 func TestSeedReplaysExactly(t *testing.T) {
 	var total Counts
-	for seed := range uint64(100) {
+	for seed := uint64(1); seed <= 100; seed++ {
 		var first, second trace.Trace
 		counts, _ := Run(seed, &first)
 		_, _ = Run(seed, &second)
@@ -113,7 +137,7 @@ func TestSeedReplaysExactly(t *testing.T) {
 		}
 		total.add(counts)
 	}
-	if together, _ := RunMany(t.Context(), 0, 100, func() {}); together != total {
+	if together, _ := RunMany(t.Context(), Seeds(1), 100, func() {}); !reflect.DeepEqual(together, total) {
 		t.Errorf("in parallel and untraced: %+v\none by one and traced: %+v", together, total)
 	}
 }

@@ -1,13 +1,19 @@
 package fault
 
 import (
+	"fmt"
+	"time"
+
 	"github.com/verdict-bft/verdict/consensus"
-	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/sim/check"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
-	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -15,7 +21,7 @@ import (
 func (r *run) enlistLiars(ring *keyring.Ring) error {
 	config := liar.Config{
 		Rules:  ring.Rules,
-		Core:   consensus.Config{Members: r.members, CoordinatorFrom: r.coordinatorFrom, Delay: delay},
+		Core:   consensus.Config{Members: r.members, CoordinatorFrom: r.settings.CoordinatorFrom, Delay: delay},
 		Honest: r.Honest,
 		Clock:  &r.Clock,
 		Random: r.Rand,
@@ -25,20 +31,22 @@ func (r *run) enlistLiars(ring *keyring.Ring) error {
 		config.Plot = &liar.Plot{
 			Slowest:  r.slowestFirst(),
 			Rush:     r.rush,
-			Crash:    func(member int) { r.crashAfter(0, member) },
+			Crash:    func(i int) { r.crashAfter(0, i) },
 			Ending:   r.plot.ending,
 			EndRound: r.plot.endRound,
 		}
 	}
 	for _, plan := range r.liars {
-		l := liar.Liar{Member: plan.member, Secrets: ring.Secrets[plan.member], Tricks: plan.tricks}
-		if r.plot != nil || !plan.silent() {
+		l := liar.Liar{Member: plan.member, Secrets: ring.Secrets[plan.member], Tricks: plan.tricks, LogTricks: plan.logTricks}
+		if r.plot != nil || plan.tricks != 0 || r.kind == Small && !plan.silent() {
 			config.Liars = append(config.Liars, l)
 		}
-		for side := range plan.engines {
-			if err := r.startPuppet(puppet{run: r, liar: l, side: side, twin: plan.engines == 2}, ring.Rules); err != nil {
+		for side := range plan.members {
+			p := &puppet{run: r, Tamperer: liar.NewTamperer(l, ring.Rules, r.Rand), side: side, plan: plan}
+			if err := p.start(); err != nil {
 				return err
 			}
+			r.puppets[l.Member] = append(r.puppets[l.Member], p)
 		}
 	}
 	r.coalition = liar.New(config)
@@ -48,69 +56,131 @@ func (r *run) enlistLiars(ring *keyring.Ring) error {
 // lie sends a liar's message, which often outruns the honest ones.
 func (r *run) lie(from, to int, m *wire.Message) {
 	r.trace.AddVotes(trace.Event{Kind: trace.Vote, At: r.Clock.Now(), Member: from}, m.Own)
-	r.deliverAt(r.Clock.Now()+r.upTo(r.transit()), from, to, m)
+	r.deliverAt(r.Clock.Now()+r.upTo(r.transit(from, to)), from, to, member.Message{Votes: m})
 }
 
 func (r *run) rush(from, to int, m *wire.Message) {
 	r.trace.AddVotes(trace.Event{Kind: trace.Vote, At: r.Clock.Now(), Member: from}, m.Own)
-	r.deliverAt(r.Clock.Now(), from, to, m)
+	r.deliverAt(r.Clock.Now(), from, to, member.Message{Votes: m})
 }
 
-// puppet is a real engine with a liar's key. Twins are two of them, each of which
+// puppet is a whole member with a liar's key. Twins are two of them, each of which
 // talks to one side of the cluster.
 type puppet struct {
+	*liar.Tamperer
 	run  *run
-	liar liar.Liar
+	host *host.Host
+	plan liarPlan
 	side int
-	twin bool
 }
 
-func (r *run) startPuppet(p puppet, rules *vote.Rules) error {
-	self := p.liar.Member
-	config := member.Config{Clock: &r.Clock, Engine: r.settings()}
-	e := &config.Engine
-	e.Self, e.Rules, e.Network, e.Run = self, rules, p, liar.Run
-	e.Signer, e.Shares, e.NeverRestored = p.liar.Secrets.Signer, p.liar.Shares(), true
-	e.MaxPending = len(r.questions)
-	m := member.New(config)
-	if err := m.Start(); err != nil {
+func (p *puppet) twin() bool { return p.plan.members == 2 }
+
+func (p *puppet) start() error {
+	r := p.run
+	config := r.Wire(p.Member, host.Config{Member: r.memberConfig()}, p)
+	m := &config.Member
+	m.Run, m.Shares, m.NeverRestored, m.MaxPending = liar.Run, p.Shares(), true, max(m.MaxPending, r.names)
+	if r.kind != Small {
+		config.SyncTime = func(member.Worker) time.Duration { return r.syncTime }
+	}
+	p.host = host.New(config)
+	if err := p.host.Start(); err != nil {
 		return err
 	}
-	r.puppets[self][p.side] = m
-	if !p.twin {
-		r.puppets[self][1] = m
+	r.Clock.At(0, p.propose) // once it has links
+	if p.twin() && len(r.appends) > 0 {
+		r.Clock.At(r.upTo(r.heal), func() {
+			p.append([]api.NewEntry{{Data: fmt.Appendf(nil, "twin %d.%d", p.Member, p.side)}})
+		})
 	}
-	for peer := range r.members {
-		if peer != self {
-			m.LinkUp(peer)
+	if p.LogTricks&liar.Die != 0 && p.side == 0 {
+		r.Clock.At(r.upTo(r.heal+r.bound), func() { r.bury(p.Member) })
+	}
+	return nil
+}
+
+// propose answers the questions of a small run. Under load, a puppet only follows.
+func (p *puppet) propose() {
+	var proposals []questions.Proposal
+	for _, q := range p.run.questions {
+		if p.run.kind == Small {
+			proposals = append(proposals, questions.Proposal{Key: q.keys[0], Value: p.side == 1 || !p.twin() && p.run.oneIn(2)})
 		}
 	}
-	proposals := make([]questions.Proposal, len(r.questions))
-	for i, q := range r.questions {
-		proposals[i] = questions.Proposal{Key: q.key, Value: p.side == 1 || !p.twin && r.oneIn(2)}
-	}
-	return m.Propose(nil, proposals...)
+	_ = p.host.Propose(nil, proposals...) // a liar may fail as it likes
 }
 
-func (p puppet) Send(to int, m *wire.Message) {
-	switch r := p.run; {
-	case r.faulty[to]:
-		r.carryToLiar(p.liar.Member, to, p.side, m)
-	case !p.twin || r.side[to] == p.side:
-		r.lie(p.liar.Member, to, p.liar.Censor(m))
+func (p *puppet) append(entries []api.NewEntry) {
+	if s, err := log.Prepare(entries); err == nil {
+		_ = p.host.Append(s, func() {}) // a liar may fail as it likes
 	}
 }
 
-func (p puppet) Broadcast(m *wire.Message) {
+// steal lets thieves race an append, with a head start that no real one has.
+func (r *run) steal(entries []api.NewEntry) {
+	for _, puppets := range r.puppets[:r.members] {
+		for _, p := range puppets {
+			if loot := p.Loot(p.side, entries); len(loot) > 0 {
+				for _, e := range entries {
+					r.Checker.Appended(check.NewEntry{Data: string(e.Data)})
+				}
+				p.append(loot)
+			}
+		}
+	}
+}
+
+// bury stops a liar for good.
+func (r *run) bury(i int) {
+	for _, p := range r.puppets[i] {
+		p.host.Crash()
+	}
+	r.dead[i] = true
+	for peer := range r.members {
+		r.disconnect(i, peer)
+	}
+}
+
+// hears reports whether a puppet gets what comes from one side.
+func (p *puppet) hears(side int) bool { return !p.twin() || p.plan.nosy || side == p.side }
+
+func (p *puppet) Send(to int, m member.Message) {
+	r := p.run
+	if r.faulty[to] {
+		r.carryToLiar(p.Member, to, p.side, m)
+		return
+	}
+	if p.twin() && r.side[to] != p.side && to != p.plan.seesBoth {
+		return
+	}
+	switch m, sent := p.Tamper(to, m); {
+	case !sent:
+	case r.orderly(m):
+		r.carryInOrder(p.Member, to, m, r.transit(p.Member, to))
+	default:
+		r.lie(p.Member, to, m.Votes)
+	}
+}
+
+func (p *puppet) Broadcast(m member.Message) {
 	for to := range p.run.members {
-		if to != p.liar.Member {
+		if to != p.Member {
 			p.Send(to, m)
 		}
 	}
 }
 
-func (r *run) carryToLiar(from, to, side int, m *wire.Message) {
-	if receiver := r.puppets[to][side]; receiver != nil {
-		r.Clock.After(r.upTo(r.bound/2), func() { receiver.Deliver(from, m) })
+func (r *run) carryToLiar(from, to, side int, m member.Message) {
+	l := r.links[from][to]
+	if l == nil || len(r.puppets[to]) == 0 {
+		return
 	}
+	l.Send(m, r.upTo(r.bound/2), func() {
+		for _, p := range r.puppets[to] {
+			if r.links[from][to] == l && p.hears(side) {
+				p.host.Deliver(from, m)
+			}
+		}
+	})
 }

@@ -1,11 +1,12 @@
 package fault
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/wire"
-	"github.com/verdict-bft/verdict/internal/sim/trace"
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/sim/host"
+	"github.com/verdict-bft/verdict/internal/sim/pipe"
 )
 
 // partition is how the two sides of the honest members are kept apart.
@@ -29,12 +30,17 @@ type network struct {
 	partition partition
 	mended    time.Duration // when the partition ends
 
-	// links numbers each connection, so that a reset loses what is on its way.
-	// Zero is no link.
-	links       [MaxMembers][MaxMembers]int
-	connections int
-	// lostUnnoticed is true if a message has vanished from a link that stayed up.
+	// links has each direction of each connection, or nil. A reset replaces both,
+	// and so loses what is on its way.
+	links [MaxMembers][MaxMembers]*link
+	dead  [MaxMembers]bool // liars that have stopped for good
+	// lostUnnoticed is true if votes have vanished from a link that stayed up.
 	lostUnnoticed bool
+}
+
+type link struct {
+	*pipe.Pipe
+	doomed bool // it is about to be reset, and carries nothing in order until then
 }
 
 func (r *run) stormy() bool { return r.Clock.Now() < r.heal }
@@ -43,32 +49,80 @@ func (r *run) apart(a, b int) bool {
 	return r.partition != whole && r.side[a] != r.side[b] && !r.faulty[a] && !r.faulty[b]
 }
 
-// carry is the fate of a message in the network.
-func (r *run) carry(from, to int, m *wire.Message) {
+// orderly reports whether a message travels as on a real link, which keeps its
+// order and loses nothing while it is up. In small runs, votes fare worse.
+func (r *run) orderly(m member.Message) bool { return m.Votes == nil || r.kind != Small }
+
+// carry is the fate of an honest member's message in the network.
+func (r *run) carry(from, to int, m member.Message) {
+	if r.links[from][to] == nil {
+		return
+	}
+	r.audit.sent(m)
 	if r.faulty[to] {
 		r.carryToLiar(from, to, r.side[from], m)
 		return
 	}
-	sent := r.Clock.Now()
+	var held time.Duration
 	if r.stormy() {
-		apart := r.apart(from, to)
-		if r.happens(r.lossRate) || apart && (r.partition == swallowing || r.partition == oneWay && r.side[from] == 0) {
-			r.lostUnnoticed = true
+		apart, lossRate := r.apart(from, to), r.lossRate
+		if r.orderly(m) {
+			lossRate /= 20 // each such loss takes a link with it
+		}
+		if r.happens(lossRate) || apart && (r.partition == swallowing || r.partition == oneWay && r.side[from] == 0) {
+			r.lose(from, to, m)
 			return
 		}
 		if apart && r.partition == holding {
-			sent = r.mended
-		}
-		if r.happens(r.duplicateRate) {
-			r.deliverAt(sent+r.transit(), from, to, m)
+			held = r.mended - r.Clock.Now()
 		}
 	}
-	r.deliverAt(sent+r.transit(), from, to, m)
+	if r.orderly(m) {
+		r.carryInOrder(from, to, m, held+r.transit(from, to))
+		return
+	}
+	if r.stormy() && r.happens(r.duplicateRate) {
+		r.deliverAt(r.Clock.Now()+held+r.transit(from, to), from, to, m)
+	}
+	r.deliverAt(r.Clock.Now()+held+r.transit(from, to), from, to, m)
 }
 
-// transit draws each delay on its own, so messages overtake each other.
-func (r *run) transit() time.Duration {
+func (r *run) lose(from, to int, m member.Message) {
+	if r.orderly(m) {
+		r.doom(from, to, min(r.upTo(8*r.bound), r.heal-r.Clock.Now()))
+	} else {
+		r.lostUnnoticed = true
+	}
+}
+
+// doom has the members notice after a while that their link is dead, and make a new one.
+func (r *run) doom(from, to int, wait time.Duration) {
+	l := r.links[from][to]
+	if l == nil || l.doomed {
+		return
+	}
+	l.doomed = true
+	r.Clock.After(wait, func() {
+		if r.links[from][to] == l {
+			r.connect(from, to)
+		}
+	})
+}
+
+// refused drops a liar's link now and then. Otherwise its lies go on more thickly
+// than a real link would let them.
+func (r *run) refused(i, liar int) {
+	if r.oneIn(8) {
+		r.doom(liar, i, 5*delay)
+	}
+}
+
+// transit draws a message's delay. Those of a small run are so uneven that votes
+// overtake each other.
+func (r *run) transit(from, to int) time.Duration {
 	switch {
+	case r.distance != nil:
+		return r.distance[from] + r.distance[to]
 	case r.stormy() && r.happens(r.spikeRate):
 		return r.upTo(20 * r.bound)
 	case r.plot != nil:
@@ -78,28 +132,48 @@ func (r *run) transit() time.Duration {
 	}
 }
 
-func (r *run) deliverAt(at time.Duration, from, to int, m *wire.Message) {
-	link, sent := r.links[from][to], r.Clock.Now()
-	if link == 0 {
+// latest is when all that is sent now must have crossed, bandwidth aside.
+func (r *run) latest() time.Duration { return max(r.Clock.Now(), r.heal) + r.bound }
+
+func (r *run) carryInOrder(from, to int, m member.Message, delay time.Duration) {
+	l := r.links[from][to]
+	if l == nil || l.doomed {
 		return
 	}
-	r.Clock.At(min(at, max(sent, r.heal)+r.bound), func() {
-		if r.links[from][to] == link {
-			r.Deliver(from, to, r.transcode(from, m), sent)
-		}
-	})
+	if l.Backlog()+r.Hosts[to].Unread(from)+pipe.Cost(m) > pipe.Buffer {
+		r.counts.Overflows++
+		r.doom(from, to, 0)
+		return
+	}
+	l.Send(m, min(delay, r.latest()-r.Clock.Now()), r.arrival(from, to, m))
 }
 
-func (r *run) transcode(from int, m *wire.Message) *wire.Message {
-	if !r.encode {
+func (r *run) deliverAt(at time.Duration, from, to int, m member.Message) {
+	if r.links[from][to] != nil {
+		r.Clock.At(min(at, r.latest()), r.arrival(from, to, m))
+	}
+}
+
+// arrival delivers a message to an honest member, unless its link has been reset.
+func (r *run) arrival(from, to int, m member.Message) func() {
+	l, sent := r.links[from][to], r.Clock.Now()
+	return func() {
+		if r.links[from][to] == l {
+			r.Deliver(from, to, r.transcode(from, m), sent)
+		}
+	}
+}
+
+func (r *run) transcode(from int, m member.Message) member.Message {
+	if !r.encode || m.Votes == nil {
 		return m
 	}
-	decoded, err := wire.Decode(m.Encode())
+	decoded, err := wire.Decode(m.Votes.Encode())
 	if err != nil {
 		r.Checker.Failed(from, err)
 		return m
 	}
-	return decoded
+	return member.Message{Votes: decoded}
 }
 
 // connect makes a new link if there can be one, in the place of any old one.
@@ -107,25 +181,34 @@ func (r *run) connect(a, b int) {
 	if a == b || !r.reachable(a) || !r.reachable(b) || r.partition == severing && r.apart(a, b) {
 		return
 	}
-	r.connections++
-	r.links[a][b], r.links[b][a] = r.connections, r.connections
-	for _, end := range [2][2]int{{a, b}, {b, a}} {
-		if !r.faulty[end[0]] {
-			r.Members[end[0]].LinkUp(end[1])
-		}
-	}
+	r.disconnect(a, b)
+	r.links[a][b] = &link{Pipe: pipe.New(&r.Clock, r.bandwidth)}
+	r.links[b][a] = &link{Pipe: pipe.New(&r.Clock, r.bandwidth)}
+	r.eachEnd(a, b, func(h *host.Host, peer int) { h.LinkUp(peer, true) })
 }
 
-func (r *run) reachable(member int) bool { return r.faulty[member] || r.Members[member].Up() }
+func (r *run) reachable(i int) bool {
+	return r.faulty[i] && !r.dead[i] || !r.faulty[i] && r.Hosts[i].Up()
+}
 
 func (r *run) disconnect(a, b int) {
-	if r.links[a][b] == 0 {
+	if r.links[a][b] == nil {
 		return
 	}
-	r.links[a][b], r.links[b][a] = 0, 0
+	r.links[a][b].Close()
+	r.links[b][a].Close()
+	r.links[a][b], r.links[b][a] = nil, nil
+	r.eachEnd(a, b, (*host.Host).LinkDown)
+}
+
+// eachEnd visits the processes at both ends of a link.
+func (r *run) eachEnd(a, b int, visit func(h *host.Host, peer int)) {
 	for _, end := range [2][2]int{{a, b}, {b, a}} {
 		if !r.faulty[end[0]] {
-			r.Members[end[0]].LinkDown(end[1])
+			visit(r.Hosts[end[0]], end[1])
+		}
+		for _, p := range r.puppets[end[0]] {
+			visit(p.host, end[1])
 		}
 	}
 }
@@ -140,53 +223,8 @@ func (r *run) eachPair(visit func(a, b int)) {
 
 func (r *run) connectMissing() {
 	r.eachPair(func(a, b int) {
-		if r.links[a][b] == 0 {
+		if r.links[a][b] == nil {
 			r.connect(a, b)
 		}
 	})
-}
-
-func (r *run) scheduleWeather() {
-	for member := range r.members {
-		r.side[member] = member % 2
-	}
-	if r.divided {
-		r.divide(holding, r.heal)
-	}
-	if r.heal == 0 {
-		return
-	}
-	for range r.partitions {
-		r.Clock.At(r.early(r.heal-1), func() {
-			for member := range r.members {
-				r.side[member] = r.IntN(2)
-			}
-			r.divide(pick(r.dice, holding, swallowing, oneWay, severing), min(r.heal, r.Clock.Now()+r.upTo(r.heal)))
-		})
-	}
-	for range r.resets {
-		r.Clock.At(r.early(r.heal-1), func() { r.connect(r.IntN(r.members), r.IntN(r.members)) })
-	}
-}
-
-// divide starts a partition between the present sides.
-func (r *run) divide(p partition, until time.Duration) {
-	r.setPartition(p)
-	r.mended = until
-	r.Clock.At(until, func() {
-		if r.mended == until {
-			r.setPartition(whole)
-		}
-	})
-}
-
-func (r *run) setPartition(p partition) {
-	r.partition = p
-	r.Record(trace.Event{Kind: trace.Note, Text: fmt.Sprint("partition ", p)})
-	r.eachPair(func(a, b int) {
-		if p == severing && r.apart(a, b) {
-			r.disconnect(a, b)
-		}
-	})
-	r.connectMissing()
 }

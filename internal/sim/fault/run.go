@@ -1,33 +1,24 @@
-// Package fault runs the production engine through faults and lies that all derive
-// from one seed, then heals the network and demands a decision.
+// Package fault runs whole members through faults, lies and load that all derive
+// from one seed. It then calms the network, and demands that they finish.
 package fault
 
 import (
 	"fmt"
 	"math/rand/v2"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
-	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
-const (
-	// lossWait lets members notice a loss on a link that stayed up. It is their
-	// longest wait between asks, and a reply's, on the slowest clock.
-	lossWait = 300 * delay
-	// patience is how long after healing a member may lack a decision. It is
-	// several times what the last round allowed would take to reach.
-	patience = 20_000 * delay
-	// maxSteps ends a run in which members keep each other busy for ever.
-	maxSteps = 5_000_000
-)
+// maxSteps ends a run in which members keep each other busy for ever.
+const maxSteps = 20_000_000
 
 // run is one scenario under way.
 type run struct {
@@ -37,8 +28,11 @@ type run struct {
 	network
 
 	coalition *liar.Coalition
-	puppets   [MaxMembers][2]*member.Member // by member and side
+	puppets   [MaxMembers][]*puppet
+	stalled   [MaxMembers]time.Duration // until when each disk does not answer
 	users     []*user
+	writers   []*writer
+	audit     audit
 	trace     *trace.Trace
 	counts    Counts
 	finished  bool
@@ -47,13 +41,13 @@ type run struct {
 func newDice(seed uint64) dice { return dice{rand.New(rand.NewPCG(seed, seed*0x9e3779b97f4a7c15))} }
 
 // Describe says in a few lines which faults a seed stands for.
-func Describe(seed uint64) string { return newScenario(newDice(seed)).String() }
+func Describe(seed uint64) string { return newScenario(KindOf(seed), newDice(seed)).String() }
 
 // Run plays the run of one seed, and records it if t is not nil. The error is a
 // [*Failure].
 func Run(seed uint64, t *trace.Trace) (Counts, error) {
 	d := newDice(seed)
-	counts, err := play(newScenario(d), d, t)
+	counts, err := play(newScenario(KindOf(seed), d), d, t)
 	if err != nil {
 		return counts, &Failure{Seed: seed, Cause: err}
 	}
@@ -83,16 +77,22 @@ func play(s *scenario, d dice, t *trace.Trace) (counts Counts, err error) {
 	if err := r.start(); err != nil {
 		return Counts{}, err
 	}
-	for !r.finished && r.Checker.Violation() == nil && r.Clock.Step(questions.Never) {
+	err = r.finish()
+	return r.counts, err
+}
+
+// finish plays a run to its end, or to its first violation.
+func (r *run) finish() error {
+	for !r.finished && r.Checker.Violation() == nil && r.Clock.Step(member.Never) {
 		if r.counts.Steps++; r.counts.Steps == maxSteps {
 			r.Checker.Restless(maxSteps)
 		}
 	}
 	r.count()
 	if violation := r.Checker.Violation(); violation != nil {
-		return r.counts, violation
+		return violation
 	}
-	return r.counts, nil
+	return nil
 }
 
 func (r *run) start() error {
@@ -100,17 +100,20 @@ func (r *run) start() error {
 	if err != nil {
 		return err
 	}
+	r.audit.rules = ring.Rules
 	r.Cluster = cluster.New(cluster.Config{
 		Ring:     ring,
 		Faulty:   r.faulty,
+		Random:   r.Rand,
 		Trace:    r.trace,
-		Member:   r.memberConfig,
+		Host:     r.hostConfig,
 		Overhear: r.overhear,
 		Carry:    r.carry,
 		Decided:  r.decided,
+		Refused:  r.refused,
 	})
 	for _, i := range r.Honest {
-		if err := r.Members[i].Start(); err != nil {
+		if err := r.Start(i); err != nil {
 			return err
 		}
 	}
@@ -121,30 +124,22 @@ func (r *run) start() error {
 	r.connectMissing()
 	r.scheduleCrashes()
 	r.scheduleUsers()
+	r.scheduleWriters()
+	r.auditMemory()
 	r.Clock.At(r.heal, r.healAll)
 	return nil
 }
 
-func (s *scenario) settings() questions.Config {
-	return questions.Config{
-		Delay:           delay,
-		CoordinatorFrom: s.coordinatorFrom,
-		AttachProofs:    s.attachProofs,
-		MaxPending:      s.maxPending,
-		NeverRestored:   !s.greetings,
-	}
+func (s *scenario) memberConfig() member.Config {
+	return member.Config{Settings: s.settings, Limits: s.limits, NeverRestored: !s.greetings}
 }
 
-func (r *run) memberConfig(i int) member.Config {
-	config := member.Config{
-		ArchiveWait: r.archiveWait,
-		Engine:      r.settings(),
-		Drift:       r.drift[i],
-		SyncTime:    func() time.Duration { return r.upTo(r.syncTime) },
-		Checkpoint: func() bool {
-			r.maybeCrash(i) // this is asked as each flush begins
-			return r.happens(r.checkpointRate)
-		},
+func (r *run) hostConfig(i int) host.Config {
+	config := host.Config{
+		Member:       r.memberConfig(),
+		TableEntries: r.tableEntries,
+		Drift:        r.drift[i],
+		SyncTime:     func(w member.Worker) time.Duration { return r.beginSync(i, w) },
 	}
 	if r.lag > 0 {
 		config.Lag = func() time.Duration { return r.upTo(r.lag) }
@@ -152,66 +147,40 @@ func (r *run) memberConfig(i int) member.Config {
 	return config
 }
 
-func (r *run) overhear(from int, m *wire.Message) {
-	if len(m.Own) > 0 && m.Request == nil && m.Reply == nil {
+// beginSync returns how long a sync takes.
+func (r *run) beginSync(i int, w member.Worker) time.Duration {
+	if w == member.VoteWriter || w == member.LogWriter && len(r.appends) > 0 {
+		r.maybeCrash(i)
+	}
+	return max(0, r.stalled[i]-r.Clock.Now()) + r.leastSync + r.upTo(r.syncTime-r.leastSync)
+}
+
+func (r *run) overhear(from int, m member.Message) {
+	if m.Votes == nil {
+		return
+	}
+	if len(m.Votes.Own) > 0 && m.Votes.Request == nil && m.Votes.Reply == nil {
 		r.maybeCrash(from)
 	}
 	if r.coalition != nil {
-		r.coalition.Overhear(from, m)
+		r.coalition.Overhear(from, m.Votes)
 	}
 }
 
-func (r *run) decided(member int, key vote.Key, outcome questions.Outcome) {
-	r.CheckCertificate(member, key, outcome)
-	r.counts.Decisions++
-	r.counts.HighestRound = max(r.counts.HighestRound, outcome.Round)
+func (r *run) decided(i int, key vote.Key, outcome questions.Outcome) {
+	r.checkCertificate(i, key, outcome)
+	if key.Namespace() == vote.UserNamespace {
+		r.counts.Decisions++
+		r.counts.HighestRound = max(r.counts.HighestRound, outcome.Round)
+	} else if !outcome.Value {
+		r.counts.SlotsLeftOut++
+	}
 }
 
-// healAll ends all faults but the liars', and starts to wait for the decisions.
-func (r *run) healAll() {
-	r.Record(trace.Event{Kind: trace.Note, Text: "healed"})
-	r.partition = whole
-	for _, member := range r.Honest {
-		r.restart(member)
+// checkCertificate takes a sample under load, where cutting one out of its large
+// batches costs as much as a thousand decisions.
+func (r *run) checkCertificate(i int, key vote.Key, outcome questions.Outcome) {
+	if r.oneIn([kinds]int{Small: 1, Crowded: 8, FullLoad: 256}[r.kind]) {
+		r.CheckCertificate(i, key, outcome)
 	}
-	r.connectMissing()
-	if r.relink && r.heal > 0 {
-		r.eachPair(r.connect)
-		r.lostUnnoticed = false
-	}
-	wait := r.bound
-	if r.lostUnnoticed {
-		wait = lossWait
-	}
-	r.Clock.After(wait, func() { r.Checker.Calm(r.timelyRound()) })
-	r.await()
-}
-
-// await ends the run once every user has its reply and every member its decisions.
-func (r *run) await() {
-	late := r.Clock.Now() > r.heal+patience
-	waiting := slices.IndexFunc(r.users, func(u *user) bool { return !u.done })
-	r.finished = waiting < 0
-	owed := r.Checker.Owed()
-	for _, member := range r.Honest {
-		e := r.Members[member].Engine
-		if e == nil {
-			return // it could not restart, and the checker knows
-		}
-		if err := e.Err(); err != nil {
-			r.Checker.Failed(member, err)
-		}
-		for _, key := range owed {
-			if _, err := e.Outcome(vote.Key(key)); err != nil {
-				if r.finished = false; late {
-					r.Checker.Undecided(member, key)
-				}
-			}
-		}
-	}
-	if late && waiting >= 0 {
-		u := r.users[waiting]
-		r.Checker.Failed(u.member, fmt.Errorf("it never takes a proposal for %q", u.key.Name()))
-	}
-	r.Clock.After(2*r.bound+(r.Clock.Now()-r.heal)/8, r.await)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
 
@@ -17,27 +18,32 @@ const delay = 100 * time.Millisecond
 
 // scenario is what a seed settles before its run begins. Rates are probabilities.
 type scenario struct {
-	members         int
-	scheme          Scheme
-	coordinatorFrom uint32
-	attachProofs    bool
-	maxPending      int
-	greetings       bool // members check that they are no restored backups
-	encode          bool // messages pass through their wire format
+	kind     Kind
+	members  int
+	scheme   Scheme
+	settings member.Settings
+	limits   member.Limits
+	// tableEntries is how often an archive's index goes to disk, or 0 as in production.
+	tableEntries int
+	greetings    bool // members check that they are no restored backups
+	encode       bool // votes pass through their wire format
 
-	drift          []int // of each clock, in thousandths
-	syncTime       time.Duration
-	lag            time.Duration // the longest wait for a processor
-	archiveWait    time.Duration
-	checkpointRate float64
+	drift               []int // of each clock, in thousandths
+	leastSync, syncTime time.Duration
+	lag                 time.Duration // the longest wait for a processor
 
 	faulty    []bool
 	liars     []liarPlan
 	plot      *plotPlan
 	questions []question
+	names     int // how many instances those have
+	appends   []appendPlan
 
-	bound time.Duration // on a message's delay, once the network has healed
-	heal  time.Duration
+	// distance, if set, is each member's share of the delay on its links.
+	distance  []time.Duration
+	bandwidth int           // bytes a second each way on each link, or 0 for no limit
+	bound     time.Duration // on a message's delay, once the network has healed
+	heal      time.Duration
 	weather
 }
 
@@ -49,6 +55,7 @@ type weather struct {
 	resets                             int  // of single links
 	relink                             bool // healing resets every link
 
+	stalls        int     // of one member's disk, for up to 3 s
 	crashes       int     // at random times
 	voteCrashRate float64 // just as a vote is written or sent
 	blackout      bool    // all honest members crash together
@@ -56,11 +63,15 @@ type weather struct {
 
 type liarPlan struct {
 	member  int
-	engines int // 0, 1, or 2 for twins
+	members int // how many it runs: 0, 1, or 2 for twins
 	tricks  liar.Tricks
+
+	logTricks liar.LogTricks
+	nosy      bool // each twin hears both sides
+	seesBoth  int  // an honest member that both twins talk to, if it is not the liar
 }
 
-func (l liarPlan) silent() bool { return l.engines == 0 && l.tricks == 0 }
+func (l liarPlan) silent() bool { return l.members == 0 && l.tricks == 0 }
 
 type plotPlan struct {
 	ending   liar.Ending
@@ -93,19 +104,28 @@ func (d dice) weighted(weights ...int) int {
 	return index
 }
 
-func newScenario(d dice) *scenario {
+func newScenario(kind Kind, d dice) *scenario {
+	if kind != Small {
+		return newLoadScenario(kind, d)
+	}
 	s := &scenario{
 		// Small clusters reach the same corners for less work.
-		members:         1 + d.weighted(2, 3, 4, 36, 13, 9, 16, 4, 3, 4, 2, 1, 3),
-		scheme:          Scheme(d.weighted(schemeWeights[:]...)),
-		coordinatorFrom: pick(d, 1, 2, 10, 1+d.Uint32N(10), 1+d.Uint32N(10)),
-		attachProofs:    d.oneIn(4),
-		maxPending:      100,
-		greetings:       d.oneIn(2),
-		encode:          d.oneIn(8),
-		archiveWait:     pick(d, 0, 2*delay),
-		checkpointRate:  pick(d, 0, 0.1, 0.5),
+		members: 1 + d.weighted(2, 3, 4, 36, 13, 9, 16, 4, 3, 4, 2, 1, 3),
+		scheme:  Scheme(d.weighted(schemeWeights[:]...)),
+		settings: member.Settings{
+			Delay:           delay,
+			CoordinatorFrom: pick(d, 1, 2, 10, 1+d.Uint32N(10), 1+d.Uint32N(10)),
+			AttachProofs:    d.oneIn(4),
+			MaxPending:      100,
+			NewLogRules:     d.oneIn(2),
+		},
+		// At the least growth, about every third write replaces the vote log.
+		limits:       member.Limits{VoteLogGrowth: pick[int64](d, 0, 1, 16<<10), LogPipeline: d.Uint64N(4)},
+		tableEntries: pick(d, 0, 0, 0, 4),
+		greetings:    d.oneIn(2),
+		encode:       d.oneIn(8),
 	}
+	s.limits.LogWindow = pick(d, 0, 2*s.limits.LogPipeline)
 	s.drift = make([]int, s.members)
 	if d.oneIn(2) {
 		for i := range s.drift {
@@ -113,7 +133,7 @@ func newScenario(d dice) *scenario {
 		}
 	}
 	s.faulty = make([]bool, s.members)
-	switch tolerated := (s.members - 1) / 3; {
+	switch tolerated := s.tolerated(); {
 	case tolerated > 0 && d.oneIn(5):
 		s.planPlot(d, tolerated)
 	case tolerated > 0 && d.oneIn(8):
@@ -124,13 +144,18 @@ func newScenario(d dice) *scenario {
 	return s
 }
 
+func (s *scenario) tolerated() int { return (s.members - 1) / 3 }
+
 // maxDrift puts the fastest clock 20% ahead of the slowest.
 const maxDrift = 200
 
 func (s *scenario) addLiars(d dice, count int, plan func() liarPlan) {
-	for _, member := range d.Perm(s.members)[:count] {
+	for _, i := range d.Perm(s.members)[:count] {
 		l := plan()
-		l.member, s.faulty[member] = member, true
+		l.member, l.seesBoth, s.faulty[i] = i, i, true
+		if l.members == 2 && !s.divided {
+			l.nosy, l.seesBoth = d.oneIn(2), pick(d, i, d.IntN(s.members))
+		}
 		s.liars = append(s.liars, l)
 	}
 }
@@ -143,9 +168,13 @@ func (s *scenario) planChaos(d dice, tolerated int) {
 	s.lag = pick(d, 0, 0, s.bound/2)
 	s.heal = pick[time.Duration](d, 0, 5, 10, 20, 60) * s.bound
 	s.weather = newWeather(d, s.members)
+	withLog := s.members <= 7 && d.oneIn(2) // a height costs the cube of the members
 	s.addLiars(d, pick(d, tolerated, tolerated, d.IntN(tolerated+1)), func() liarPlan {
-		l := liarPlan{engines: d.weighted(3, 1, 1)}
-		if !d.oneIn(5) {
+		l := liarPlan{members: d.weighted(3, 1, 1)}
+		if withLog && !d.oneIn(5) {
+			l.members, l.logTricks = 1+d.IntN(2), liar.LogTricks(d.Uint32())&liar.AllLogTricks
+		}
+		if !d.oneIn(5) && (!withLog || d.oneIn(3)) {
 			l.tricks = liar.Tricks(d.Uint32()) & liar.Tricks(d.Uint32()|d.Uint32()&d.Uint32()) & liar.CheapTricks
 		}
 		if d.oneIn(1000) {
@@ -155,10 +184,13 @@ func (s *scenario) planChaos(d dice, tolerated int) {
 	})
 	count := 1 + d.weighted(12, 5, 2, 1)
 	if d.oneIn(25) {
-		s.maxPending, count = 1+d.IntN(3), 2+d.IntN(4)
+		s.settings.MaxPending, count = 1+d.IntN(3), 2+d.IntN(4)
 	}
 	for range count {
-		s.addQuestion(d, tolerated)
+		s.addQuestion(d)
+	}
+	if withLog {
+		s.addAppends(d)
 	}
 }
 
@@ -170,6 +202,7 @@ func newWeather(d dice, members int) weather {
 		partitions:    pick(d, 0, 0, 1, 3),
 		resets:        pick(d, 0, 0, members),
 		relink:        d.oneIn(2),
+		stalls:        pick(d, 0, 0, 0, 2),
 		crashes:       pick(d, 0, 0, 1, 3),
 		voteCrashRate: pick(d, 0, 0, 0.1, 0.3),
 		blackout:      d.oneIn(12),
@@ -180,10 +213,10 @@ func newWeather(d dice, members int) weather {
 func (s *scenario) planDivision(d dice, tolerated int) {
 	s.bound, s.syncTime, s.heal = delay/4, delay/20, 8*delay
 	s.divided = true
-	s.addLiars(d, tolerated, func() liarPlan { return pick(d, liarPlan{engines: 2}, liarPlan{tricks: liar.Mirror}) })
-	q := s.newQuestion()
-	for _, member := range s.honest() {
-		q.offers = append(q.offers, offer{member: member, value: member%2 == 1, firm: true})
+	s.addLiars(d, tolerated, func() liarPlan { return pick(d, liarPlan{members: 2}, liarPlan{tricks: liar.Mirror}) })
+	q := s.newQuestions(1)
+	for _, i := range s.honest() {
+		q.offers = append(q.offers, offer{member: i, value: i%2 == 1, firm: true})
 	}
 	s.questions = append(s.questions, q)
 }
@@ -200,7 +233,7 @@ func (s *scenario) planPlot(d dice, tolerated int) {
 		}
 	}
 	s.addLiars(d, tolerated, func() liarPlan { return liarPlan{} })
-	q, honest := s.newQuestion(), s.honest()
+	q, honest := s.newQuestions(1), s.honest()
 	for rank, i := range d.Perm(len(honest)) {
 		// The greetings are over by then.
 		q.offers = append(q.offers, offer{member: honest[i], value: rank < tolerated, at: 3 * s.bound, firm: true})
@@ -210,9 +243,9 @@ func (s *scenario) planPlot(d dice, tolerated int) {
 
 func (s *scenario) honest() []int {
 	var honest []int
-	for member, faulty := range s.faulty {
+	for i, faulty := range s.faulty {
 		if !faulty {
-			honest = append(honest, member)
+			honest = append(honest, i)
 		}
 	}
 	return honest
@@ -227,5 +260,5 @@ func (s *scenario) slowestFirst() []int {
 // each, and six trips with a sync.
 func (s *scenario) timelyRound() uint32 {
 	needed := (8*delay + 6*(s.bound+s.syncTime+2*s.lag)) * (1000 + maxDrift) / 1000
-	return s.coordinatorFrom + uint32(needed/delay)
+	return s.settings.CoordinatorFrom + uint32(needed/delay)
 }

@@ -19,9 +19,10 @@ const Run = 1
 
 // Liar is one faulty member.
 type Liar struct {
-	Member  int
-	Secrets keyring.Secrets
-	Tricks  Tricks
+	Member    int
+	Secrets   keyring.Secrets
+	Tricks    Tricks
+	LogTricks LogTricks
 }
 
 // Config is what a coalition knows and can do.
@@ -125,7 +126,7 @@ const padding = 40
 func (c *Coalition) vote(l Liar, b vote.Ballot) *vote.Batch {
 	v := &c.tally(b).votes[l.Member]
 	if v.batch == nil {
-		votes := []vote.Vote{c.leaf(l, b)}
+		votes := []vote.Vote{l.leaf(c.config.Rules, b)}
 		for i := 0; l.Tricks&Pad != 0 && i < padding; i++ {
 			votes = append(votes, vote.Vote{Ballot: vote.Ballot{Key: b.Key, Round: farRound + uint32(i)}})
 		}
@@ -134,11 +135,11 @@ func (c *Coalition) vote(l Liar, b vote.Ballot) *vote.Batch {
 	return v.batch
 }
 
-func (c *Coalition) leaf(l Liar, b vote.Ballot) vote.Vote {
+func (l Liar) leaf(rules *vote.Rules, b vote.Ballot) vote.Vote {
 	if l.Secrets.Shares == nil {
 		return vote.Vote{Ballot: b}
 	}
-	return vote.Vote{Ballot: b, Share: string(l.Shares().SignShare(b.Round, c.config.Rules.BallotMessage(b)))}
+	return vote.Vote{Ballot: b, Share: string(l.Shares().SignShare(b.Round, rules.BallotMessage(b)))}
 }
 
 // sign signs with the liar's key, whichever signer the batch names.

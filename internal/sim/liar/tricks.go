@@ -45,10 +45,12 @@ const (
 
 var trickNames = []string{"both ways", "mirror", "misdirect", "forward", "bad proofs", "refuse proofs", "bad shares", "pad", "noise", "flood"}
 
-func (t Tricks) String() string {
+func (t Tricks) String() string { return listTricks(uint16(t), trickNames) }
+
+func listTricks(set uint16, all []string) string {
 	var names []string
-	for i, name := range trickNames {
-		if t>>i&1 == 1 {
+	for i, name := range all {
+		if set>>i&1 == 1 {
 			names = append(names, name)
 		}
 	}
@@ -150,20 +152,20 @@ func (c *Coalition) badProof(l Liar, b vote.Ballot) *wire.Message {
 	case 0: // forged honest votes, the coordinator's among them
 		for _, member := range c.config.Honest {
 			if c.tally(b).votes[member].batch == nil {
-				votes = append(votes, c.sign(rules, l, member, c.leaf(l, b)))
+				votes = append(votes, c.sign(rules, l, member, l.leaf(rules, b)))
 			}
 		}
 	case 1: // a signer that is no member
-		votes = append(votes, c.sign(rules, l, rules.Members, c.leaf(l, b)))
+		votes = append(votes, c.sign(rules, l, rules.Members, l.leaf(rules, b)))
 	case 2: // a vote from another cluster
 		other := *rules
 		other.Cluster[0]++
-		votes[len(votes)-1] = c.sign(&other, l, l.Member, c.leaf(l, b))
+		votes[len(votes)-1] = c.sign(&other, l, l.Member, l.leaf(rules, b))
 	case 3: // one share as the group's signature
-		votes = []*vote.Batch{vote.GroupProof(b, []byte(c.leaf(l, b).Share))}
+		votes = []*vote.Batch{vote.GroupProof(b, []byte(l.leaf(rules, b).Share))}
 	case 4, 5: // repeated signers
 		for len(votes) < rules.Members {
-			votes = append(votes, c.sign(rules, l, l.Member, c.leaf(l, b)))
+			votes = append(votes, c.sign(rules, l, l.Member, l.leaf(rules, b)))
 		}
 	case 6: // the other value makes up the number
 		votes = append(votes, c.gather(opposite(b))...)

@@ -1,4 +1,4 @@
-// Package wan predicts a deployment: it runs the production engine for one question
+// Package wan predicts a deployment: it runs whole members for one question
 // over a wide-area network, under the same checkers as the fault runs.
 package wan
 
@@ -11,11 +11,12 @@ import (
 	"github.com/verdict-bft/verdict/consensus"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
-	"github.com/verdict-bft/verdict/internal/sim/member"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -114,8 +115,8 @@ func (s Setup) Run(ctx context.Context, seed uint64, t *trace.Trace) (Result, er
 }
 
 func (r *run) assemble() {
-	ring := keyring.StandIn(r.Setup.Members, r.Threshold)
-	faulty := make([]bool, r.Setup.Members)
+	ring := keyring.StandIn(r.Members, r.Threshold)
+	faulty := make([]bool, r.Members)
 	var liars []liar.Liar
 	for rank, i := range r.random.Perm(len(faulty))[:r.Crashed+r.Lying] {
 		if faulty[i], r.crashed[i] = true, rank < r.Crashed; !r.crashed[i] {
@@ -123,13 +124,18 @@ func (r *run) assemble() {
 		}
 	}
 	r.Cluster = cluster.New(cluster.Config{
-		Ring:     ring,
-		Faulty:   faulty,
-		Trace:    r.trace,
-		Member:   r.memberConfig,
-		Overhear: func(from int, m *wire.Message) { r.coalition.Overhear(from, m) },
-		Carry:    r.send,
-		Decided:  r.decided,
+		Ring:   ring,
+		Faulty: faulty,
+		Trace:  r.trace,
+		Random: r.random,
+		Host:   r.hostConfig,
+		Overhear: func(from int, m member.Message) {
+			if m.Votes != nil {
+				r.coalition.Overhear(from, m.Votes)
+			}
+		},
+		Carry:   r.send,
+		Decided: r.decided,
 	})
 	r.coalition = liar.New(liar.Config{
 		Rules:  ring.Rules,
@@ -140,26 +146,25 @@ func (r *run) assemble() {
 		Random: r.random,
 		Send: func(from, to int, m *wire.Message) {
 			r.trace.AddVotes(trace.Event{Kind: trace.Vote, At: r.Clock.Now(), Member: from}, m.Own)
-			r.carry(from, to, m)
+			r.carry(from, to, member.Message{Votes: m})
 		},
 	})
 }
 
-func (r *run) memberConfig(int) member.Config {
-	return member.Config{
-		SyncTime: func() time.Duration { return r.SyncTime },
-		Engine: questions.Config{
-			Delay:           r.Delay,
-			CoordinatorFrom: r.CoordinatorFrom,
-			AttachProofs:    r.AttachProofs,
-			MaxPending:      1,
-			NeverRestored:   true, // in a running cluster, the greetings are long over
+func (r *run) hostConfig(int) host.Config {
+	return host.Config{
+		SyncTime: func(member.Worker) time.Duration { return r.SyncTime },
+		Member: member.Config{
+			Settings: member.Settings{
+				Delay: r.Delay, CoordinatorFrom: r.CoordinatorFrom, AttachProofs: r.AttachProofs, MaxPending: 100_000, NewLogRules: true,
+			},
+			NeverRestored: true, // in a running cluster, the greetings are long over
 		},
 	}
 }
 
 func (r *run) start() error {
-	for i, m := range r.Cluster.Members {
+	for i, m := range r.Hosts {
 		if r.crashed[i] {
 			r.Record(trace.Event{Kind: trace.Crash, Member: i})
 		}
@@ -171,10 +176,10 @@ func (r *run) start() error {
 		}
 		for peer, crashed := range r.crashed {
 			if peer != i && !crashed {
-				m.LinkUp(peer)
+				m.LinkUp(peer, true)
 			}
 		}
-		if err := r.Propose(i, question, r.happens(r.Yes), func() {}); err != nil {
+		if err := r.Propose(i, []vote.Key{question}, r.happens(r.Yes), func() {}); err != nil {
 			return err
 		}
 	}
@@ -183,29 +188,32 @@ func (r *run) start() error {
 
 func (r *run) happens(percent float64) bool { return percent > 0 && 100*r.random.Float64() < percent }
 
-func (r *run) send(from, to int, m *wire.Message) {
+func (r *run) send(from, to int, m member.Message) {
+	if m.Votes == nil {
+		return // the log is idle
+	}
 	if !r.crashed[to] {
 		r.result.Messages++
 	}
-	if r.Cluster.Members[to] != nil {
+	if r.Hosts[to] != nil {
 		r.carry(from, to, m)
 	}
 }
 
-func (r *run) carry(from, to int, m *wire.Message) {
+func (r *run) carry(from, to int, m member.Message) {
 	if r.happens(r.Loss) {
 		return
 	}
 	sent, oneWay := r.Clock.Now(), r.Network.OneWay(from, to)
 	jitter := time.Duration(r.random.Int64N(1 + int64(float64(oneWay)*r.Jitter/100)))
-	arrival := &r.arrivals[from*r.Setup.Members+to]
+	arrival := &r.arrivals[from*r.Members+to]
 	*arrival = max(*arrival, sent+oneWay+jitter)
 	r.Clock.At(*arrival, func() { r.Deliver(from, to, m, sent) })
 }
 
-func (r *run) decided(member int, key vote.Key, outcome questions.Outcome) {
+func (r *run) decided(i int, key vote.Key, outcome questions.Outcome) {
 	if stride := 1 + (len(r.Honest)-1)/certificatesChecked; len(r.result.Latencies)%stride == 0 {
-		r.CheckCertificate(member, key, outcome)
+		r.CheckCertificate(i, key, outcome)
 	}
 	r.result.Value = outcome.Value
 	r.result.Latencies = append(r.result.Latencies, r.Clock.Now())

@@ -1,0 +1,109 @@
+package fault
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/api"
+)
+
+// appendPlan is one call that appends entries at an honest member.
+type appendPlan struct {
+	member  int
+	at      time.Duration
+	entries []api.NewEntry
+}
+
+// addAppend plans entries of at least a size, whose data all differ. Some have an
+// idempotency key, which other entries share.
+func (s *scenario) addAppend(d dice, member int, at time.Duration, count, size int) {
+	a, keyed := appendPlan{member: member, at: at}, d.oneIn(3)
+	for i := range count {
+		entry := api.NewEntry{Data: fmt.Appendf(nil, "entry %d.%d", len(s.appends), i)}
+		entry.Data = append(entry.Data, bytes.Repeat([]byte{' '}, max(0, size-len(entry.Data)))...)
+		if keyed || s.kind == Small && d.oneIn(4) {
+			entry.Key = fmt.Sprint("key ", d.IntN(4))
+		}
+		a.entries = append(a.entries, entry)
+	}
+	s.appends = append(s.appends, a)
+}
+
+// addAppends plans a few small appends. Some repeat an earlier entry with its key,
+// at any member.
+func (s *scenario) addAppends(d dice) {
+	var keyed []api.NewEntry
+	for range 1 + d.IntN(8) {
+		s.addAppend(d, pick(d, s.honest()...), d.upTo(s.heal+s.bound), 1+d.IntN(3), 0)
+		entries := s.appends[len(s.appends)-1].entries
+		for i, entry := range entries {
+			if len(keyed) > 0 && d.oneIn(6) {
+				entries[i] = pick(d, keyed...)
+			} else if entry.Key != "" {
+				keyed = append(keyed, entry)
+			}
+		}
+	}
+}
+
+// writer is a user who appends.
+type writer struct {
+	appendPlan
+	state   writerState
+	latency time.Duration
+}
+
+type writerState uint8
+
+const (
+	due       writerState = iota // it has yet to call, or must call again
+	waiting                      // a member has taken its entries
+	answered                     // with their indexes
+	abandoned                    // the member crashed, and a retry could add them twice
+)
+
+func (r *run) scheduleWriters() {
+	for _, plan := range r.appends {
+		w := &writer{appendPlan: plan}
+		r.writers = append(r.writers, w)
+		r.Clock.At(plan.at, func() { r.write(w) })
+	}
+}
+
+func (r *run) write(w *writer) {
+	if !r.Hosts[w.member].Up() {
+		r.Clock.After(retryWait, func() { r.write(w) })
+		return
+	}
+	r.steal(w.entries)
+	w.state = waiting
+	switch err := r.Append(w.member, w.entries, func() { w.state, w.latency = answered, r.Clock.Now()-w.at }); {
+	case errors.Is(err, api.ErrFull):
+		w.state = due
+		r.Clock.After(retryWait, func() { r.write(w) })
+	case err != nil:
+		r.Checker.Failed(w.member, err)
+	default:
+		for _, e := range w.entries {
+			r.audit.entryBytes += len(e.Key) + len(e.Data)
+		}
+	}
+}
+
+// dropWriters deals with the users whom a crash leaves without an answer. Those
+// whose entries all have keys try again, at any member.
+func (r *run) dropWriters(member int) {
+	for _, w := range r.writers {
+		switch {
+		case w.member != member || w.state != waiting:
+		case slices.ContainsFunc(w.entries, func(e api.NewEntry) bool { return e.Key == "" }):
+			w.state = abandoned
+		default:
+			w.state, w.member = due, pick(r.dice, r.Honest...)
+			r.Clock.After(r.upTo(r.bound), func() { r.write(w) })
+		}
+	}
+}

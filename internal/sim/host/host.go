@@ -1,0 +1,179 @@
+// Package host runs a member on a virtual clock and disk, as package node does on
+// real ones. The stores are the production ones. The network is the caller's.
+package host
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/sim/clock"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+	"github.com/verdict-bft/verdict/internal/storage/disk/memfs"
+)
+
+// Config describes a machine. Only Clock, Random and Member are required.
+type Config struct {
+	Clock  *clock.Clock
+	Random *rand.Rand
+	// Member lacks its disk and its wall clock. Each restart adds one to its Run.
+	Member member.Config
+	// TableEntries, if above zero, is how often an archive's index goes to disk.
+	TableEntries int
+
+	// Drift is how many thousandths faster than Clock the member's own clock runs.
+	Drift int
+	// SyncTime returns how long the disk takes over a worker's next job. By default,
+	// it takes no time.
+	SyncTime func(member.Worker) time.Duration
+	// Lag, if set, returns how long a step waits for a processor. Other calls into
+	// the member come in between.
+	Lag func() time.Duration
+
+	// AfterStep runs after each call into the member, before any acknowledgement.
+	AfterStep func()
+	// OnPause hears that the member treats a peer as a flood.
+	OnPause func(peer int)
+	// OnRefusal hears that the member wants a peer's link dropped.
+	OnRefusal func(peer int, err error)
+}
+
+// Host is one machine: a disk, and at times a process. It is down until Start.
+type Host struct {
+	// Member is nil while the process is down. Change it only within Do.
+	Member *member.Member
+	Disk   *memfs.FS
+
+	config Config
+	starts uint64
+	process
+}
+
+// process is what a crash loses, beside the member.
+type process struct {
+	wakeAt  time.Duration // of the earliest Tick that is scheduled
+	workers [member.Workers]worker
+	readers []reader // by peer
+	blocked []int    // the peers whose links wait for room in the member's inbox
+	calls
+}
+
+var folders = member.Folders{Votes: "votes", Decisions: "decisions", Deadlines: "deadlines", Log: "log"}
+
+// Epoch is what every wall clock shows at time zero.
+var Epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// New returns a machine with empty stores.
+func New(config Config) *Host {
+	h := &Host{config: config, Disk: memfs.New(config.Random.Uint64())}
+	c := &h.config.Member
+	c.Folders, c.WallClock = folders, func() time.Time { return Epoch.Add(h.Now()) }
+	c.OpenArchive = func(fsys disk.FS, dir string) (*archive.Archive, error) {
+		return archive.OpenInline(fsys, dir, config.TableEntries)
+	}
+	return h
+}
+
+// Reconfigure changes the member's settings for its next start.
+func (h *Host) Reconfigure(change func(*member.Config)) { change(&h.config.Member) }
+
+// Start recovers from the disk. The member then has no links.
+func (h *Host) Start() (err error) {
+	config := h.config.Member
+	config.FS, config.Run = h.Disk, config.Run+h.starts
+	if h.starts == 0 {
+		err = folders.Create(h.Disk)
+	}
+	if h.starts++; err == nil {
+		h.Member, err = member.Open(h.Now(), config)
+	}
+	if err != nil {
+		return fmt.Errorf("member %d cannot start: %w", config.Self, err)
+	}
+	h.process = process{wakeAt: member.Never, readers: make([]reader, config.Rules.Members)}
+	h.settle()
+	return nil
+}
+
+// Crash ends the process, perhaps in the middle of a write. Most often the power
+// goes too, and the disk keeps any part of what was not synced. A crash must be an
+// event of its own, not part of a call from the member.
+func (h *Host) Crash() {
+	random := h.config.Random
+	if job := h.workers[random.IntN(len(h.workers))].unrun; job != nil {
+		const operationsInAJob = 8 // as many as a replacement of the vote log has
+		h.Disk.FailAt(1+random.IntN(1+random.IntN(operationsInAJob)), memfs.ErrCrashed)
+		job.Run()
+	}
+	h.Member, h.process = nil, process{}
+	if random.IntN(4) == 0 {
+		h.Disk.Restart()
+	} else {
+		h.Disk.PowerLoss()
+	}
+}
+
+// Up reports whether the member is running.
+func (h *Host) Up() bool { return h.Member != nil }
+
+const perMille = 1000
+
+// Now returns the time on the member's own clock.
+func (h *Host) Now() time.Duration {
+	return h.config.Clock.Now() * time.Duration(perMille+h.config.Drift) / perMille
+}
+
+// clockTime returns when the member's own clock will show a time.
+func (h *Host) clockTime(own time.Duration) time.Duration {
+	speed := time.Duration(perMille + h.config.Drift)
+	return own/speed*perMille + (own%speed*perMille+speed-1)/speed
+}
+
+// Do runs a call into the member with its time, unless it is down. It then starts
+// the jobs and timers that the call has made due.
+func (h *Host) Do(call func(now time.Duration)) {
+	if h.Up() {
+		call(h.Now())
+		h.settle()
+	}
+}
+
+// at is Do at a time of the shared clock, unless the process has ended by then.
+func (h *Host) at(at time.Duration, call func(now time.Duration)) {
+	m := h.Member
+	h.config.Clock.At(at, func() {
+		if h.Member == m {
+			h.Do(call)
+		}
+	})
+}
+
+// soon runs a step once it has a processor.
+func (h *Host) soon(step func(now time.Duration)) {
+	if h.config.Lag == nil {
+		step(h.Now())
+	} else {
+		h.at(h.config.Clock.Now()+h.config.Lag(), step)
+	}
+}
+
+func (h *Host) settle() {
+	for again := true; again; again = h.startWorkers() {
+		h.resumeBlocked()
+	}
+	if h.config.AfterStep != nil {
+		h.config.AfterStep()
+	}
+	h.acknowledge()
+	if wake := h.Member.NextWake(); wake < h.wakeAt {
+		h.wakeAt = wake
+		h.at(h.clockTime(wake), func(now time.Duration) {
+			if h.wakeAt == wake {
+				h.wakeAt = member.Never
+				h.Member.Tick(now)
+			}
+		})
+	}
+}
