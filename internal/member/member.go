@@ -154,13 +154,7 @@ func (m *Member) Fail(err error) { m.engine.Fail(err) }
 
 // Footprint returns the size of each queue, quota and buffer, beside its limit.
 func (m *Member) Footprint() []limit.Use {
-	uses := slices.Concat(m.inbox.footprint(), m.deadlines.Footprint())
-	for _, part := range []any{m.engine, m.log.machine} {
-		if measured, ok := part.(interface{ Footprint() []limit.Use }); ok {
-			uses = append(uses, measured.Footprint()...)
-		}
-	}
-	return uses
+	return slices.Concat(m.inbox.footprint(), m.deadlines.Footprint(), m.engine.Footprint(), m.log.machine.Footprint())
 }
 
 // Close saves what is worth saving, stops the member and closes its stores. No Job

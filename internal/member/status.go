@@ -1,12 +1,9 @@
 package member
 
 import (
-	"encoding/hex"
-	"slices"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Status fills in what the member knows of itself. The host adds the names of the
@@ -31,11 +28,7 @@ func (m *Member) Status() api.Status {
 		}
 	}
 	for _, e := range m.engine.Evidence() {
-		name := e.Key.Name()
-		if e.Key.Namespace() != vote.UserNamespace {
-			name = hex.EncodeToString([]byte(name))
-		}
-		status.Evidence = append(status.Evidence, api.Evidence{Member: e.Member, Name: name, Round: e.Round, Proof: slices.Clone(e.Proof)})
+		status.Evidence = append(status.Evidence, e.Public())
 	}
 	return status
 }

@@ -8,7 +8,7 @@ import (
 func (s *scenario) String() string {
 	var b strings.Builder
 	line := func(format string, args ...any) { fmt.Fprintf(&b, format+"\n", args...) }
-	line("%s run: members %d, signatures %s, questions %d, appends %d", s.kind, s.members, s.scheme, s.names, len(s.appends))
+	line("cluster: members %d, signatures %s, questions %d, appends %d, in a %s run", s.members, s.scheme, s.names, len(s.appends), s.kind)
 	line("settings: %+v, greetings %t", s.settings, s.greetings)
 	line("limits, with 0 as in production: %+v, index table %d", s.limits, s.tableEntries)
 	line("machines: syncs up to %v, lag up to %v, clock drift %v thousandths", s.syncTime, s.lag, s.drift)

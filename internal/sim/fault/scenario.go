@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
@@ -144,7 +145,7 @@ func newScenario(kind Kind, d dice) *scenario {
 	return s
 }
 
-func (s *scenario) tolerated() int { return (s.members - 1) / 3 }
+func (s *scenario) tolerated() int { return vote.Tolerated(s.members) }
 
 // maxDrift puts the fastest clock 20% ahead of the slowest.
 const maxDrift = 200

@@ -1,6 +1,6 @@
 // Package pipe is one direction of a simulated link. Like the real transport, it
 // has two lanes. Each keeps its order, and bulk messages cross in pieces, so that
-// all other messages overtake them.
+// later messages overtake them. A bulk message overtakes nothing.
 package pipe
 
 import (
@@ -36,6 +36,7 @@ type Pipe struct {
 type transfer struct {
 	left   int
 	delay  time.Duration
+	after  time.Duration // the arrival of the last message that was sent before it
 	arrive func()
 }
 
@@ -47,14 +48,14 @@ func New(c *clock.Clock, bandwidth int) *Pipe { return &Pipe{clock: c, bandwidth
 func (p *Pipe) Send(m member.Message, delay time.Duration, arrive func()) {
 	switch {
 	case p.bandwidth == 0 && m.Bulk:
-		p.land(&p.lastBulk, p.clock.Now()+delay, arrive)
+		p.land(&p.lastBulk, max(p.lastUrgent, p.clock.Now()+delay), arrive)
 	case p.bandwidth == 0:
 		p.land(&p.lastUrgent, p.clock.Now()+delay, arrive)
 	case !m.Bulk:
 		p.land(&p.lastUrgent, p.occupy(Cost(m))+delay, arrive)
 	default:
 		size := Cost(m)
-		p.bulk, p.bulkBytes = append(p.bulk, transfer{size, delay, arrive}), p.bulkBytes+size
+		p.bulk, p.bulkBytes = append(p.bulk, transfer{size, delay, p.lastUrgent, arrive}), p.bulkBytes+size
 		if len(p.bulk) == 1 {
 			p.sendPiece()
 		}
@@ -75,7 +76,7 @@ func (p *Pipe) sendPiece() {
 		}
 		first := &p.bulk[0]
 		if first.left, p.bulkBytes = first.left-size, p.bulkBytes-size; first.left == 0 {
-			p.land(&p.lastBulk, p.clock.Now()+first.delay, first.arrive)
+			p.land(&p.lastBulk, max(first.after, p.clock.Now()+first.delay), first.arrive)
 			p.bulk[0], p.bulk = transfer{}, p.bulk[1:]
 		}
 		if len(p.bulk) > 0 {

@@ -54,7 +54,7 @@ func DefaultSetup() Setup {
 }
 
 // Tolerated is t, the number of members that may be faulty.
-func (s Setup) Tolerated() int { return (s.Members - 1) / 3 }
+func (s Setup) Tolerated() int { return vote.Tolerated(s.Members) }
 
 // Result is what one run gave.
 type Result struct {
