@@ -82,6 +82,12 @@ type Events struct {
 	OnDurable func()
 	// OnLog hears that the log shows more entries, or can prove more of them.
 	OnLog func()
+
+	// These let a test follow the vote log. They hear of the records of a write that
+	// begins, of the end of its sync, and of each record that a restart finds.
+	OnVoteWrite  func(records [][]byte)
+	OnVoteSync   func()
+	OnVoteReplay func(record []byte)
 }
 
 func (c *Config) fillDefaults() {
@@ -96,7 +102,13 @@ func (c *Config) fillDefaults() {
 	if c.OnDecide == nil {
 		c.OnDecide = func(vote.Key, questions.Outcome) {}
 	}
-	for _, event := range []*func(){&c.OnDurable, &c.OnLog} {
+	if c.OnVoteWrite == nil {
+		c.OnVoteWrite = func([][]byte) {}
+	}
+	if c.OnVoteReplay == nil {
+		c.OnVoteReplay = func([]byte) {}
+	}
+	for _, event := range []*func(){&c.OnDurable, &c.OnLog, &c.OnVoteSync} {
 		if *event == nil {
 			*event = func() {}
 		}

@@ -22,6 +22,7 @@ type voteLog struct {
 }
 
 func (m *Member) replay(record []byte) error {
+	m.config.OnVoteReplay(record)
 	if len(record) > 0 && record[0] == journalRecord {
 		m.votes.replayed = append(m.votes.replayed, bytes.Clone(record[1:]))
 		return nil
@@ -54,6 +55,7 @@ func (m *Member) beginVoteWrite() *Job {
 		m.votesSynced()
 		return nil
 	}
+	m.config.OnVoteWrite(records)
 	return diskJob("saving votes", func() error { return v.file.Commit(records) }, func() {
 		v.syncs.Observe((m.now - began).Seconds())
 		m.votesSynced()
@@ -70,6 +72,7 @@ func (m *Member) beginVoteLogReplacement(records [][]byte) *Job {
 		}
 		return v.file.Rewrite(records)
 	}
+	m.config.OnVoteWrite(records)
 	return diskJob("saving votes", write, func() {
 		// What is still undecided must not be rewritten at every flush.
 		v.replaceAt = m.config.Limits.VoteLogGrowth + 2*v.file.Size()
@@ -78,6 +81,7 @@ func (m *Member) beginVoteLogReplacement(records [][]byte) *Job {
 }
 
 func (m *Member) votesSynced() {
+	m.config.OnVoteSync()
 	m.engine.Synced(m.now)
 	m.config.OnDurable()
 }

@@ -36,10 +36,9 @@ let action = function
   | _ -> raise (Bad_input "this is not a step")
 
 let cluster = function
-  | "members" :: n :: "quorum" :: quorum :: "coordinator-from" :: from :: "scheme" :: scheme :: "liars" :: liars ->
+  | "members" :: n :: "coordinator-from" :: from :: "scheme" :: scheme :: "liars" :: liars ->
       let liars = List.map natural liars in
-      { n = natural n; quorum = natural quorum; coordinator_from = natural from;
-        threshold_scheme = either "threshold" "plain" scheme; liar = (fun m -> List.mem m liars) }
+      with_quorum (natural n) (fun m -> List.mem m liars) (natural from) (either "threshold" "plain" scheme)
   | _ -> raise (Bad_input "this does not describe a cluster")
 
 let line_number = ref 0
@@ -64,7 +63,7 @@ let judge label c steps =
   let trace = List.rev_map snd steps in
   let accepted = accepts c trace in
   if accepted then Printf.printf "accepted %s\n" label
-  else if not (is_standard c) then Printf.printf "rejected %s: the quorum is not n-t, or more than t members lie\n" label
+  else if not (is_standard c) then Printf.printf "rejected %s: the cluster is empty, or more than t members lie\n" label
   else begin
     let left = List.length (snd (replay c initial trace)) in
     Printf.printf "rejected %s: the model does not allow step %d, %S\n" label

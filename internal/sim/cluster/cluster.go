@@ -69,6 +69,7 @@ func New(config Config) *Cluster {
 				config.Refused(i, peer)
 			}
 		}
+		c.showToWatcher(i, &settings.Member)
 		c.Hosts[i], c.Honest = host.New(settings), append(c.Honest, i)
 	}
 	return c
@@ -157,6 +158,9 @@ func (c *Cluster) Deliver(from, to int, m member.Message, sent time.Duration) {
 	if receiver := c.Hosts[to]; receiver.Up() {
 		if m.Votes != nil {
 			c.config.Trace.AddVotes(trace.Event{Kind: trace.Arrive, At: c.Clock.Now(), Sent: sent, Member: to, Peer: from}, m.Votes.Own)
+			if w := c.watcher(); w != nil {
+				w.Received(to, m.Votes)
+			}
 		}
 		receiver.Deliver(from, m)
 	}
@@ -206,6 +210,9 @@ func (o outlet) witness(m member.Message) {
 	if m.Votes == nil {
 		o.Checker.SentLogFrame(o.from, m.Log)
 		return
+	}
+	if w := o.watcher(); w != nil {
+		w.Sent(o.from, m.Votes)
 	}
 	for _, batches := range m.Votes.Votes() {
 		for _, b := range batches {

@@ -1,4 +1,5 @@
-// Package trace records what happens in one simulated run, for people to read.
+// Package trace records what happens in one simulated run, for people to read, and
+// shows it to a [Watcher].
 package trace
 
 import (
@@ -38,6 +39,8 @@ const maxEvents = 200_000
 type Trace struct {
 	Faulty []bool // one for each member
 	Events []Event
+	// Watcher may be nil.
+	Watcher Watcher
 
 	voted map[cast]bool
 }
@@ -49,6 +52,9 @@ type cast struct {
 
 // Add records an event, unless it repeats a vote or the trace is full.
 func (t *Trace) Add(e Event) {
+	if t != nil && t.Watcher != nil {
+		t.Watcher.Saw(e)
+	}
 	if t == nil || len(t.Events) >= maxEvents || e.Kind == Arrive && len(t.Events) >= maxEvents/2 {
 		return
 	}
