@@ -84,10 +84,10 @@ func (m *FS) PowerLoss() {
 func (m *FS) survivor(n *node) *node {
 	if n.children == nil {
 		for _, c := range n.changes {
-			n.durable = c.applyTorn(n.durable, m.random)
+			c.applyTorn(&n.durable, m.random)
 		}
 		n.changes = nil
-		return &node{cached: slices.Clone(n.durable), durable: slices.Clone(n.durable)}
+		return &node{cached: n.durable.clone(), durable: n.durable.clone()}
 	}
 	folder := newFolder()
 	for _, name := range slices.Sorted(maps.Keys(n.durableChildren)) {
@@ -113,7 +113,7 @@ func (m *FS) Used() int64 {
 }
 
 func (n *node) size() int64 {
-	size := int64(len(n.cached))
+	size := n.cached.size
 	for _, child := range n.children {
 		size += child.size()
 	}
@@ -171,7 +171,7 @@ func (n *node) clone(copies map[*node]*node) *node {
 		return c
 	}
 	c := &node{
-		cached: slices.Clone(n.cached), durable: slices.Clone(n.durable), changes: slices.Clone(n.changes),
+		cached: n.cached.clone(), durable: n.durable.clone(), changes: slices.Clone(n.changes), forgot: n.forgot,
 		children: maps.Clone(n.children), durableChildren: maps.Clone(n.durableChildren),
 	}
 	copies[n] = c
@@ -186,9 +186,9 @@ func (n *node) clone(copies map[*node]*node) *node {
 // FlipBit durably inverts one bit of a file, counting from its start.
 func (m *FS) FlipBit(name string, bit int) error {
 	return m.existing("flip", name, func(p place) error {
-		for _, content := range [][]byte{p.node().cached, p.node().durable} {
-			if bit/8 < len(content) {
-				content[bit/8] ^= 1 << (bit % 8)
+		for _, c := range []*content{&p.node().cached, &p.node().durable} {
+			if b := []byte{0}; c.read(int64(bit/8), b) == 1 {
+				c.write(int64(bit/8), []byte{b[0] ^ 1<<(bit%8)})
 			}
 		}
 		return nil

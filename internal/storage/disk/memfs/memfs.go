@@ -33,8 +33,9 @@ type FS struct {
 
 // node is a file, or a folder if it has maps.
 type node struct {
-	cached, durable []byte
+	cached, durable content
 	changes         []change // unsynced, oldest first
+	forgot          bool     // a failed sync has left cached data that no change covers
 
 	children, durableChildren map[string]*node
 }
@@ -149,7 +150,7 @@ func (m *FS) Create(name string) (f disk.File, err error) {
 		case n.children != nil:
 			return fs.ErrInvalid
 		default:
-			n.change(change{truncate: true})
+			n.truncate(0)
 		}
 		f = &file{fs: m, node: p.node(), name: name, boot: m.boot, align: 1}
 		return nil
