@@ -62,3 +62,8 @@ func TestARunningClusterUpgradesOneMemberAtATime(t *testing.T) {
 		})
 	}
 }
+
+func TestTheFirstReleaseRefusesANewCluster(t *testing.T) {
+	old, current := programs(t)
+	newTestnet(t, current, roster.Ed25519).refuses(old, 0, "cluster.toml", `unknown setting "log_rules"`)
+}
