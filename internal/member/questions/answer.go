@@ -1,97 +1,133 @@
 package questions
 
 import (
-	"errors"
 	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
-	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-// Limits on one reply. The asker asks again for the rest.
 const (
-	// maxVotesPerAsk has room for two rounds' proofs in the largest cluster.
-	maxVotesPerAsk = 1700
-	maxReplyCost   = 10 * time.Millisecond
+	// maxReplyPrice keeps one call short. The asker asks again for the rest.
+	maxReplyPrice = 10 * time.Millisecond
+	// bulkSize is the size of an answer that fresh votes should not wait for.
+	bulkSize = 8 << 10
 )
 
-// showing collects the votes for a message.
-type showing struct {
-	certificates, relayed, own []ref
+// server answers the peers' requests and polls, as their budgets allow.
+type server struct {
+	*env
+	budgets *budgets
+	links   *links
+	table   *table
+	history *history
+	peers   []petitioner
 }
 
-func (s *showing) len() int { return len(s.certificates) + len(s.relayed) + len(s.own) }
-
-func (s *showing) attach(m *wire.Message) {
-	m.Certificates, m.Relayed, m.Own = excerpts(s.certificates), excerpts(s.relayed), excerpts(s.own)
+// petitioner is what one peer has asked of us.
+type petitioner struct {
+	urgent *wire.Request // only its latest
+	queue  []petition    // the rest, which are answered in order
 }
 
-// showVotes adds our proposal, and our votes in a span of rounds. Each carries the
-// coordinator's vote, as it did when first sent.
-func (e *Engine) showVotes(s *showing, in *instance, first, last uint32, proofs bool) {
-	limit := s.len() + maxVotesPerAsk - 2*(consensus.Lookahead+3)
-	for _, r := range in.votes {
-		if !r.own || r.round != 0 && (r.round < first || r.round > last) {
-			continue
+// petition is a bulk request or a poll.
+type petition struct {
+	request *wire.Request
+	poll    *wire.Cursor
+}
+
+func newServer(e *env, b *budgets, l *links, t *table, h *history) *server {
+	return &server{env: e, budgets: b, links: l, table: t, history: h, peers: make([]petitioner, e.core.Members)}
+}
+
+func (s *server) linkDown(member int) { s.peers[member] = petitioner{} }
+
+// receive keeps a message's request and poll for serve.
+func (s *server) receive(member int, m *wire.Message, wasted *work) {
+	p := &s.peers[member]
+	if m.Poll != nil {
+		p.queue = append(p.queue, petition{poll: m.Poll})
+	}
+	switch {
+	case m.Request == nil:
+	case m.Request.ID&bulkID == 0:
+		wasted.discard(p.urgent)
+		p.urgent = m.Request
+	case len(m.Request.Asks) > maxBulkAsks:
+		wasted.discard(m.Request)
+	default:
+		if last := len(p.queue) - 1; last >= 0 && p.queue[last].request != nil && len(p.queue[last].request.Asks) == 0 {
+			p.queue = p.queue[:last] // a probe, and any later reply tells as much as its own
 		}
-		s.own = append(s.own, r)
-		s.relayed = e.followed(s.relayed, in, r.round, r.value)
-		if proofs && s.len()+e.core.Quorum() <= limit {
-			s.relayed = e.proofOf(s.relayed, in, r.round, r.value)
-		}
+		p.queue = append(p.queue, petition{request: m.Request})
+	}
+	for len(p.queue) > maxWaiting {
+		wasted.discard(p.queue[0].request)
+		p.queue[0], p.queue = petition{}, p.queue[1:]
 	}
 }
 
-// serve answers what a peer has asked, when its budget allows.
-func (e *Engine) serve(member int) {
-	p := &e.peers[member]
-	if p.request != nil && e.confirmed() && e.due(p.service.available()) {
-		e.answer(member, p.request)
-		p.request = nil
+// serve answers what a peer has asked. A reply holds our votes, so it waits until
+// they may leave.
+func (s *server) serve(member int) (next time.Duration) {
+	p := &s.peers[member]
+	if p.urgent != nil && s.links.confirmed() {
+		if at := s.budgets.openAt(member, service); at > s.now {
+			return at
+		}
+		s.reply(member, p.urgent)
+		p.urgent = nil
 	}
-	if p.poll != nil && e.due(p.service.available()) {
-		e.list(member, *p.poll)
-		p.poll = nil
+	for len(p.queue) > 0 && (p.queue[0].poll != nil || s.links.confirmed()) {
+		if at := s.budgets.spareAt(member, service); at > s.now {
+			return at
+		}
+		if first := p.queue[0]; first.poll != nil {
+			s.list(member, *first.poll)
+		} else {
+			s.reply(member, first.request)
+		}
+		p.queue[0], p.queue = petition{}, p.queue[1:]
 	}
+	return Never
 }
 
-func (e *Engine) answer(member int, request *wire.Request) {
-	var shown showing
-	meter := hashMeter{}
-	cost, answered := costOfFrame, 0
-	for _, ask := range request.Asks {
-		if cost >= maxReplyCost || shown.len() > wire.MaxVotes-maxVotesPerAsk {
-			break
-		}
-		before := shown
-		if in := e.instances[ask.Key]; in != nil && !in.decided {
-			// Every round that the asker can hold, not only our latest: it may have
-			// missed one.
-			last := max(ask.Round, ask.Round+consensus.Lookahead+1)
-			e.showVotes(&shown, in, ask.Round, last, ask.Proofs || e.config.AttachProofs)
-		} else if e.showCertificate(&shown, ask.Key) {
-			cost += costOfCertificate
-		}
-		cost += costOfLookup +
-			meter.cost(shown.certificates[len(before.certificates):]) +
-			meter.cost(shown.relayed[len(before.relayed):]) +
-			meter.cost(shown.own[len(before.own):])
-		answered++
+func (s *server) reply(member int, request *wire.Request) {
+	shown, answered := showing{work: work{frames: 1}}, 0
+	for ; answered < len(request.Asks) && shown.work.price() < maxReplyPrice && !shown.full(); answered++ {
+		s.show(&shown, request.Asks[answered])
 	}
-	e.spend(&e.peers[member].service, cost)
+	s.budgets.charge(member, service, shown.work)
 	m := &wire.Message{Reply: &wire.Reply{ID: request.ID, Answered: answered}}
 	shown.attach(m)
-	e.send(member, m)
+	m.Bulk = request.ID&bulkID != 0 || len(m.Certificates) > 0 && answered >= smallBatch
+	s.send(member, m)
 }
 
-// showCertificate reports whether there is one.
-func (e *Engine) showCertificate(s *showing, key vote.Key) bool {
-	var err error
-	s.certificates, err = e.blobs.certificate(s.certificates, e.config.Archive, key)
-	if err != nil && !errors.Is(err, api.ErrUnknown) {
-		e.Fail(err)
+// show adds the answer to one ask: our votes, or else the certificate.
+func (s *server) show(shown *showing, ask wire.Ask) {
+	shown.work.lookups++
+	if in := s.table.undecided(ask.Key); in != nil {
+		// Every round that the asker can hold, not only our latest: it may have missed one.
+		last := max(ask.Round, ask.Round+consensus.Lookahead+1)
+		shown.addVotes(&s.core, in, ask.Round, last, ask.Proofs || s.config.AttachProofs)
+	} else if refs, found := s.history.appendCertificate(shown.certificates, ask.Key); found {
+		shown.meter(refs[len(shown.certificates):])
+		shown.certificates = refs
+		shown.work.certificates++
 	}
-	return err == nil
+}
+
+// list answers a poll. Its names are only of synced decisions, so that a place in
+// the feed outlives a crash. Its length also counts those that are soon to be.
+func (s *server) list(member int, from wire.Cursor) {
+	if feed := s.config.Archive.ID(); from.Feed != feed {
+		from = wire.Cursor{Feed: feed}
+	}
+	listing := &wire.Listing{From: from, Keys: s.history.scan(FeedStream, from.Position, wire.MaxListing)}
+	listing.Length, _ = s.config.Archive.Len(FeedStream)
+	s.budgets.charge(member, service, work{frames: 1, leaves: len(listing.Keys)})
+	m := &wire.Message{Listing: listing}
+	m.Bulk = m.Size() > bulkSize
+	s.send(member, m)
 }

@@ -1,110 +1,70 @@
 package questions
 
-import (
-	"time"
+import "time"
 
-	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/format/wire"
-)
+// account is a kind of work that a peer has a budget for.
+type account uint8
 
-// What work costs, roughly, on one core. These are fixed figures and not
-// measurements, so that a run can be replayed, and so that a busy machine does not
-// blame its peers.
 const (
-	costOfLeaf        = 200 * time.Nanosecond // hashing one vote into its tree, or finding its instance
-	costOfMiss        = 500 * time.Nanosecond // looking for a name that the archive lacks
-	costOfLookup      = 2 * time.Microsecond  // of a name in the archive
-	costOfRead        = 3 * time.Microsecond  // of a batch in the archive
-	costOfCertificate = 16 * time.Microsecond // finding a decision there, reading it and sending it
-	costOfInstance    = 10 * time.Microsecond // making one, keeping it a while and dropping it
-	costOfFrame       = 10 * time.Microsecond
-	costOfSignature   = 40 * time.Microsecond
-	costOfPairing     = time.Millisecond
-	costOfForgery     = 250 * time.Millisecond // the most that checking one message takes
+	service account = iota // answering it. Its requests wait.
+	inquiry                // asking it. Our asks wait.
+	reading                // catching up from it. Our polls and fetches wait.
+	churn                  // making way for its unbacked votes. Its new names are turned away.
+	waste                  // its messages that are of no use. Its link is not read.
+	accounts
 )
 
-func costOfBytes(b *vote.Batch) time.Duration { return time.Duration(500 + 2*b.Size()) }
-
-// costOfDropping prices a batch that is of no use. It is read and copied, and its
-// names are hashed to look them up.
-func costOfDropping(b *vote.Batch) time.Duration { return 4 * costOfBytes(b) }
-
-// costOfPadding prices a batch that is mostly of no use. All of it is read, copied,
-// hashed for its check, and hashed again to cut out the rest.
-func costOfPadding(b *vote.Batch) time.Duration { return 12 * costOfBytes(b) }
-
-func (e *Engine) costOfCheck(b *vote.Batch) time.Duration {
-	if b.Signer == vote.GroupSigner {
-		return costOfPairing
-	}
-	return costOfSignature + costOfBytes(b)
-}
-
-func (s standing) cost() time.Duration {
-	switch {
-	case s.cold:
-		return costOfLookup
-	case s.live == nil && s.record.kind == unknown:
-		return costOfMiss
-	default:
-		return costOfLeaf
-	}
-}
-
-// costOfSplitting prices the sender's own signatures in a message, but for one. A
-// member sends each batch as it signs it, and several at once only to resend them.
-// A liar could sign each vote apart, and every check would be of use.
-func costOfSplitting(from int, m *wire.Message) time.Duration {
-	signatures := len(m.Own)
-	for _, b := range m.Relayed {
-		if b.Signer == from {
-			signatures++
-		}
-	}
-	return time.Duration(max(0, signatures-1)) * costOfSignature
-}
-
-// costOfDecoding prices a request that another has replaced before it was served.
-func costOfDecoding(request *wire.Request) (cost time.Duration) {
-	if request != nil {
-		for _, ask := range request.Asks {
-			cost += costOfLookup + time.Duration(4*len(ask.Key))
-		}
-	}
-	return cost
-}
-
-// hashMeter prices cutting excerpts, which hashes each source once.
-type hashMeter map[*source]bool
-
-func (seen hashMeter) cost(refs []ref) time.Duration {
-	cost := time.Duration(len(refs)) * costOfLeaf
-	for _, r := range refs {
-		if b := r.source.batch; !seen[r.source] {
-			seen[r.source] = true
-			cost += costOfRead + costOfBytes(b) + time.Duration(b.Len())*costOfLeaf
-			if b.Signer == vote.GroupSigner {
-				cost += costOfPairing / 4 // keeps the reply short enough for the asker to check
-			}
-		}
-	}
-	return cost
-}
-
-// budget limits one kind of work for one peer to 1/2n of a core, so that t faulty
-// peers together get under a sixth. It is the time when the work is paid for.
-type budget time.Duration
-
-// credit is how far ahead a peer may spend.
+// credit is how far ahead of the clock an account may be spent.
 const credit = 2 * time.Second
 
-func (e *Engine) spend(b *budget, cost time.Duration) {
-	*b = budget(max(time.Duration(*b), e.now) + cost*time.Duration(2*e.core.Members))
+// budgets limits each kind of work for each peer to 1/2n of a core, so that t
+// faulty peers together get under a sixth.
+type budgets struct {
+	*env
+	paidAt [][accounts]time.Duration // by member: when the work so far is paid for
+
+	earned  uint64   // excuses that each peer has been given
+	excused []uint64 // by member: those that it has used, or has let lapse
 }
 
-// available returns when there is something to spend.
-func (b budget) available() time.Duration { return time.Duration(b) - credit }
+func newBudgets(e *env) *budgets {
+	return &budgets{env: e, paidAt: make([][accounts]time.Duration, e.core.Members), excused: make([]uint64, e.core.Members)}
+}
 
-// ListenAt returns the time before which a peer's messages should stay unread,
-// because too many of them have been of no use.
-func (e *Engine) ListenAt(member int) time.Duration { return e.peers[member].waste.available() }
+// duration is how long an account takes to pay for some work.
+func (b *budgets) duration(w work) time.Duration {
+	return w.price() * time.Duration(2*b.core.Members)
+}
+
+func (b *budgets) charge(member int, a account, w work) {
+	b.paidAt[member][a] = max(b.paidAt[member][a], b.now) + b.duration(w)
+}
+
+// openAt returns when an account has something to spend.
+func (b *budgets) openAt(member int, a account) time.Duration { return b.paidAt[member][a] - credit }
+
+// spareAt is openAt for work that can wait. It leaves half the credit for the rest.
+func (b *budgets) spareAt(member int, a account) time.Duration { return b.openAt(member, a) + credit/2 }
+
+// batchAt is openAt for a small batch, and spareAt for a larger one.
+func (b *budgets) batchAt(member int, a account, votes int) time.Duration {
+	if votes < smallBatch {
+		return b.openAt(member, a)
+	}
+	return b.spareAt(member, a)
+}
+
+// earn gives each peer excuses for its votes in an instance that is now decided.
+// A distant or slow member's votes all come too late, and that is no flood.
+func (b *budgets) earn(round uint32) { b.earned += uint64(min(round, 8)) + 3 }
+
+// excuse uses up one of a peer's excuses for a useless vote, if it has one.
+func (b *budgets) excuse(member int) bool {
+	most := uint64(4 * max(b.limits.proposed, usualMaxPending))
+	used := max(b.excused[member], b.earned-min(b.earned, most))
+	if used == b.earned {
+		return false
+	}
+	b.excused[member] = used + 1
+	return true
+}

@@ -1,202 +1,274 @@
 package questions
 
 import (
+	"slices"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-// A member reads every peer's feed of decided names, and fetches the certificates
-// that it lacks. That finds what it missed, whatever the cause. Peers take turns,
-// so that a name is fetched once, and a faulty peer wastes only its own turn.
+// catchUp reads every peer's feed of decided names, and fetches the certificates
+// that we lack. That finds what we missed, whatever the cause. A feed is read when
+// its link is new, and after that in turn with the others.
+//
+// Many feeds are read at once. The reader that comes to a name first claims it, and
+// the others go on to later names. So each peer sends a share, and a faulty peer
+// holds up its own share only until its claims run out.
 type catchUp struct {
-	peer    int // whose turn it is, or was last
-	active  bool
-	turnEnd time.Duration
+	*env
+	budgets  *budgets
+	table    *table
+	requests *requests
 
-	routine int           // the peer that last got a turn just because it was time
-	next    time.Duration // when the next such turn is due
+	readers []feedReader               // by member
+	claims  map[vote.Key]time.Duration // when each name that is being fetched was asked for
+
+	turn   int // the peer that last got a turn because it was time
+	turnAt time.Duration
+
+	progress progress
+	quorumAt time.Duration // when progress became finishing
 }
 
-// feedPlace is how far we have read one peer's feed.
-type feedPlace struct {
-	cursor wire.Cursor // we have every decision before it
-	// Under steady load the cursor falls behind, in names that we nearly always have.
-	// What a broken link makes us miss must not wait for it. So after a new link we
-	// first read from here: how long the feed was shortly before the link broke.
-	resume uint64
-}
-
-// feedReader is our reading of a peer's feed over one link.
-type feedReader struct {
-	behind bool // there is more to read, so its turn should come soon
-
-	inGap  bool   // we are reading from resume
-	gapEnd uint64 // the feed's length when the link came up
-	length uint64 // its length in the first listing of the last turn
-
-	page feedPage
-}
-
-// feedPage is one poll, its listing, and the fetching of what we lack of that.
-type feedPage struct {
-	polled, opensTurn bool
-
-	position uint64     // of the first name in listed
-	listed   []vote.Key // less those at its start that we have
-	more     bool       // the listing was full
-	missing  []wire.Ask // to fetch with the next request
-	lacked   int        // how many we lacked at the last look; 0 if we never lacked any
-}
-
-func (r *feedReader) takeMissing() []wire.Ask {
-	missing := r.page.missing
-	r.page.missing = nil
-	return missing
-}
-
-func (e *Engine) tendCatchUp() {
-	c := &e.catchUp
-	if c.active && !e.due(c.turnEnd) {
-		return
+func newCatchUp(e *env, b *budgets, t *table, r *requests) *catchUp {
+	return &catchUp{
+		env: e, budgets: b, table: t, requests: r,
+		readers: make([]feedReader, e.core.Members), claims: map[vote.Key]time.Duration{}, turn: e.config.Self,
 	}
-	c.active = false
-	if e.due(c.next) {
-		c.next = e.now + e.delays(pollPeriod)
-		e.due(c.next)
-		if member, ok := e.nextPeer(c.routine, func(*peer) bool { return true }); ok {
-			c.routine, e.peers[member].behind = member, true
+}
+
+func (c *catchUp) start() {
+	c.turnAt = c.now + c.delays(pollPeriod)
+	c.judge() // a member that is alone in its cluster has nothing to catch up on
+}
+
+func (c *catchUp) linkUp(member int) {
+	r := &c.readers[member]
+	r.state, r.window = starting, newWindow()
+	r.listingSize, r.answerSize = minWindow/4, c.core.Quorum()*pathSize/4
+	if c.config.NeverRestored {
+		r.state = resting // a simulation of a running cluster must not begin with polls
+	}
+}
+
+func (c *catchUp) linkDown(member int) {
+	c.readers[member] = feedReader{feedPlace: c.readers[member].feedPlace}
+	c.judge()
+}
+
+// giveTurn starts the next linked peer's reader when it is time, unless it is busy.
+func (c *catchUp) giveTurn() (next time.Duration) {
+	if c.turnAt > c.now {
+		return c.turnAt
+	}
+	c.turnAt = c.now + c.delays(pollPeriod)
+	for range c.readers {
+		if c.turn = (c.turn + 1) % len(c.readers); c.readers[c.turn].state != unlinked {
+			break
 		}
 	}
-	if member, ok := e.nextPeer(c.peer, func(p *peer) bool { return p.behind && e.due(p.reading.available()) }); ok {
-		c.peer, c.active, c.turnEnd = member, true, e.now+e.delays(turnLength)
-		e.due(c.turnEnd)
-		e.poll(member, true)
+	if r := &c.readers[c.turn]; r.state == resting && r.polls+r.fetches == 0 {
+		r.state = starting
 	}
+	return c.turnAt
 }
 
-// nextPeer goes round the connected peers, from the one after a member.
-func (e *Engine) nextPeer(after int, suits func(*peer) bool) (member int, ok bool) {
-	for i := range e.peers {
-		if member := (after + 1 + i) % len(e.peers); e.peers[member].connected && suits(&e.peers[member]) {
-			return member, true
+// read sends what one reader's window and budget allow.
+func (c *catchUp) read(member int) (next time.Duration) {
+	r := &c.readers[member]
+	if r.state == unlinked || r.state == resting {
+		return Never
+	}
+	if at := c.budgets.openAt(member, reading); at > c.now {
+		return at
+	}
+	if r.state == starting {
+		r.sound()
+	}
+	// Fetches come before new polls, as they are what frees a page.
+	next = Never
+	for _, p := range r.pages {
+		next = min(next, c.readPage(member, p))
+	}
+	if r.advance() {
+		if r.rest(); !r.current {
+			r.current = true
+			c.wakeBy(c.now) // for judge
 		}
+		return Never
 	}
-	return 0, false
+	next = min(next, c.pollAhead(member))
+	if at := c.budgets.openAt(member, reading); at > c.now {
+		return at
+	}
+	return next
 }
 
-func (e *Engine) poll(member int, opensTurn bool) {
-	p := &e.peers[member]
-	from := p.cursor
-	if p.inGap {
-		from.Position = max(from.Position, p.resume)
-	}
-	p.behind, p.page = false, feedPage{polled: true, opensTurn: opensTurn, position: from.Position}
-	e.send(member, &wire.Message{Poll: &from})
+func (c *catchUp) hasRoom(member int) bool {
+	r := &c.readers[member]
+	return r.window.hasRoom() && r.polls < maxPolls && r.fetches < maxFetches && c.budgets.openAt(member, reading) <= c.now
 }
 
-func (e *Engine) endTurn(member int) {
-	if c := &e.catchUp; c.peer == member {
-		c.active = false
+func (c *catchUp) readPage(member int, p *feedPage) (next time.Duration) {
+	if p.state == unpolled && c.hasRoom(member) {
+		c.poll(member, p)
 	}
-	e.chores = e.now
+	if len(p.deferred) > 0 && p.reviewAt <= c.now {
+		p.unseen, p.deferred = append(p.deferred, p.unseen...), nil
+	}
+	for len(p.unseen) > 0 && c.hasRoom(member) {
+		c.fetch(member, p, c.claim(member, p))
+	}
+	if len(p.deferred) > 0 {
+		return p.reviewAt
+	}
+	return Never
 }
 
-// list answers a poll. The feed has only synced decisions, so a place in it
-// outlives a crash.
-func (e *Engine) list(member int, from wire.Cursor) {
-	if feed := e.config.Archive.ID(); from.Feed != feed {
-		from = wire.Cursor{Feed: feed}
+// routinePages is how far ahead a reader polls while it finds nothing to fetch.
+const routinePages = 2
+
+func (c *catchUp) pollAhead(member int) (next time.Duration) {
+	r, pages := &c.readers[member], c.limits.pages
+	if r.syncWaitAt > c.now {
+		return r.syncWaitAt
 	}
-	listing := &wire.Listing{From: from}
-	_, listing.Length = e.config.Archive.Len(FeedStream)
-	err := e.config.Archive.Scan(FeedStream, from.Position, wire.MaxListing, func(key string, _ uint64) {
-		listing.Keys = append(listing.Keys, vote.Key(key))
+	if r.current && !r.lacking {
+		pages = routinePages
+	}
+	for r.next < r.end && len(r.pages) < pages && c.hasRoom(member) {
+		c.poll(member, r.addPage())
+	}
+	return Never
+}
+
+func (c *catchUp) poll(member int, p *feedPage) {
+	r := &c.readers[member]
+	expected := r.listingSize
+	p.state = polled
+	r.polls++
+	r.window.inFlight += expected
+	c.requests.poll(member, wire.Cursor{Feed: r.cursor.Feed, Position: p.position}, func(a answer) {
+		r.polls--
+		r.window.land(expected, a, c.delays(queueWait))
+		if index := slices.Index(r.pages, p); index >= 0 {
+			c.receiveListing(r, index, a)
+		}
 	})
-	if err != nil {
-		e.Fail(err)
-	}
-	e.spend(&e.peers[member].service, costOfFrame+time.Duration(len(listing.Keys))*costOfLeaf)
-	e.send(member, &wire.Message{Listing: listing})
 }
 
-func (e *Engine) receiveListing(member int, l wire.Listing) {
-	p := &e.peers[member]
-	if p.page.polled && l.From.Feed != p.cursor.Feed {
-		p.feedPlace, p.page.position, p.length = feedPlace{cursor: wire.Cursor{Feed: l.From.Feed}}, 0, 0
-	}
-	if !p.page.polled || l.From.Position != p.page.position {
-		e.spend(&p.waste, time.Duration(len(l.Keys))*costOfLeaf)
+func (c *catchUp) receiveListing(r *feedReader, index int, a answer) {
+	switch {
+	case a.lost:
+		r.pages[index].state = unpolled
+		return
+	case r.state == sounding:
+		r.sounded(r.pages[index], a.listing)
+	case a.listing.From.Feed != r.cursor.Feed:
+		r.rest()
 		return
 	}
-	if p.inGap && p.gapEnd == 0 {
-		p.gapEnd = l.Length
+	if len(a.listing.Keys) == wire.MaxListing {
+		r.listingSize = a.size
 	}
-	if p.page.opensTurn {
-		if !p.inGap {
-			p.resume = max(p.resume, p.length) // a turn old, so those votes have come by now
-		}
-		p.length = l.Length
+	if short := r.list(index, a.listing); short {
+		r.syncWaitAt = c.now + c.delays(queueWait)
 	}
-	p.page = feedPage{position: p.page.position, listed: l.Keys, more: len(l.Keys) == wire.MaxListing}
-	e.fetched(member)
 }
 
-// fetched moves on past the names that we now have, and takes the next step.
-func (e *Engine) fetched(member int) {
-	p := &e.peers[member]
-	page := &p.page
-	if page.polled {
-		return
-	}
-	missing := e.review(p)
-	if len(missing) > 0 && (page.lacked == 0 || len(missing) < page.lacked) { // or the peer has failed to deliver
-		page.missing, page.lacked = missing, len(missing)
-		e.sendRequest(member)
-		return
-	}
-	done := len(page.listed) == 0
-	if p.inGap && page.position >= p.gapEnd && (page.lacked == 0 || done && !page.more) {
-		p.inGap = false
-	}
-	p.behind = done && (page.more || !p.inGap && p.cursor.Position < page.position)
-	if p.behind && e.catchUp.active && e.catchUp.peer == member && p.reading.available() <= e.now {
-		e.poll(member, false)
-		return
-	}
-	p.page = feedPage{}
-	e.endTurn(member)
-}
+// fetchSize is the size of reply that a fetch aims for.
+const fetchSize = minWindow / 2
 
 // routineSurcharge makes reading slower while it is unlikely to find anything.
 const routineSurcharge = 3
 
-// review drops the names at the page's start that we have, and returns asks for
-// those that we lack.
-func (e *Engine) review(p *peer) (missing []wire.Ask) {
-	page, known, cost := &p.page, 0, time.Duration(0)
-	for i, key := range page.listed {
-		s := e.standing(key)
-		cost += s.cost()
-		switch {
+// claim looks up a page's next names, until it has a request's worth to fetch.
+func (c *catchUp) claim(member int, p *feedPage) (claimed []vote.Key) {
+	r := &c.readers[member]
+	most := min(max(fetchSize/r.answerSize, 1), maxBulkAsks)
+	var w work
+	for ; len(p.unseen) > 0 && len(claimed) < most; p.unseen = p.unseen[1:] {
+		key := p.unseen[0]
+		if w.leaves++; c.heldByClaim(r, p, key) {
+			c.deferName(p, key)
+			continue
+		}
+		s := c.table.standing(key)
+		switch w.find(s); {
 		case s.decided():
-			if known == i {
-				known++
-			}
-		case s.live == nil || !s.live.live() || s.live.stall.tries > 0:
-			missing = append(missing, wire.Ask{Key: key})
-		} // and otherwise its votes are most likely on their way
+		case s.live != nil && s.live.state.live() && s.live.stall.tries == 0:
+			c.deferName(p, key) // its votes are most likely on their way
+		default:
+			claimed, c.claims[key] = append(claimed, key), c.now
+		}
 	}
-	if !p.inGap && page.lacked == 0 && len(missing) == 0 {
-		cost *= routineSurcharge
+	if r.lacking = r.lacking || len(claimed) > 0; r.current && !r.lacking {
+		w.lookups, w.leaves = routineSurcharge*w.lookups, routineSurcharge*w.leaves
 	}
-	e.spend(&p.reading, cost) // a faulty peer can list for ever
+	c.budgets.charge(member, reading, w) // a faulty peer can list for ever
+	return claimed
+}
 
-	if page.position == p.cursor.Position {
-		p.cursor.Position += uint64(known)
+// heldByClaim reports whether to leave a name to the peer that was asked for it.
+// Liars can renew a claim, so a page waits for a few at most.
+func (c *catchUp) heldByClaim(r *feedReader, p *feedPage, key vote.Key) bool {
+	claimedAt, claimed := c.claims[key]
+	if !claimed {
+		return false
 	}
-	page.position, page.listed = page.position+uint64(known), page.listed[known:]
-	p.resume = max(p.resume, page.position)
-	return missing
+	wait := max(c.delays(claimWait), 3*r.window.latest)
+	return c.now < claimedAt+wait && (p.reviewAt == 0 || c.now < p.deferredAt+3*wait)
+}
+
+func (c *catchUp) deferName(p *feedPage, key vote.Key) {
+	if p.reviewAt == 0 {
+		p.deferredAt = c.now
+	}
+	if len(p.deferred) == 0 {
+		p.reviewAt = c.now + c.delays(reviewWait)
+	}
+	p.deferred = append(p.deferred, key)
+}
+
+func (c *catchUp) fetch(member int, p *feedPage, keys []vote.Key) {
+	if len(keys) == 0 {
+		return
+	}
+	r, claimedAt := &c.readers[member], c.now
+	asks := make([]wire.Ask, len(keys))
+	for i, key := range keys {
+		asks[i].Key = key
+	}
+	expected := len(keys) * r.answerSize
+	p.fetching += len(keys)
+	r.fetches++
+	r.window.inFlight += expected
+	c.requests.ask(member, &wire.Message{Bulk: true}, asks, reading, func(a answer) {
+		p.fetching -= len(keys)
+		r.fetches--
+		r.window.land(expected, a, c.delays(queueWait))
+		for _, key := range keys {
+			if c.claims[key] == claimedAt {
+				delete(c.claims, key)
+			}
+		}
+		c.receiveFetched(r, p, keys, a)
+	})
+}
+
+func (c *catchUp) receiveFetched(r *feedReader, p *feedPage, keys []vote.Key, a answer) {
+	answered := min(a.answered, len(keys))
+	p.unseen = append(keys[answered:len(keys):len(keys)], p.unseen...)
+	if a.lost {
+		return
+	}
+	if a.certified > 0 {
+		r.deliveredAt, r.answerSize = c.now, max(1, a.size/max(1, answered))
+	}
+	// An honest peer answers at least one ask, and has all that it has listed.
+	undecided := func(key vote.Key) bool { return !c.table.standing(key).decided() }
+	if answered == 0 || slices.ContainsFunc(keys[:answered], undecided) {
+		r.rest()
+	}
 }

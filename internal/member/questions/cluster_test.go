@@ -42,7 +42,7 @@ func attachProofs(c *questions.Config)    { c.AttachProofs = true }
 
 // cluster is a network that a test drives by hand. Whatever the test, it fails if
 // an honest member sends both values in a round, sends what peers cannot decode,
-// or hears of a decision twice.
+// hears of a decision twice, or ends beyond one of its limits.
 type cluster struct {
 	setup
 	t      testing.TB
@@ -87,6 +87,7 @@ func newCluster(t testing.TB, s setup) *cluster {
 		c.peers = append(c.peers, p)
 	}
 	c.start(c.honest()...)
+	t.Cleanup(c.requireWithinLimits)
 	return c
 }
 

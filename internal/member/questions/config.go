@@ -28,7 +28,8 @@ type Config struct {
 	Delay           time.Duration
 	CoordinatorFrom uint32
 	AttachProofs    bool
-	// MaxPending is how many undecided proposals of users stay in memory.
+	// MaxPending is how many undecided proposals of users stay in memory. The
+	// engine's other limits on memory follow from it. Members may differ in it.
 	MaxPending int
 
 	// Run must differ each time the member starts.
@@ -40,7 +41,9 @@ type Config struct {
 	NeverRestored bool
 }
 
-// Network carries messages. It may lose them, and must not call the engine.
+// Network carries messages. It may lose them, and must not call the engine. It
+// should keep their order, except that later messages may overtake a Bulk one.
+// Any other change of order is safe, and makes the engine ask some things twice.
 // The engine never changes a message that it has sent.
 type Network interface {
 	Send(to int, m *wire.Message)
@@ -72,13 +75,14 @@ const (
 const (
 	proofWait    = 1   // before asking the sender of an unproven vote for its proof
 	stallWait    = 4   // without a step, before asking peers for their votes
-	replyWait    = 16  // before giving up on a request
+	probeWait    = 8   // without an answer, before finding out whether a request was lost
 	pollPeriod   = 5   // between looks at some peer's feed
-	turnLength   = 10  // that one peer may lead our catching up
+	reviewWait   = 1   // between looks at a missed decision that should come by another way
+	claimWait    = 10  // at least, before fetching what another peer was asked for
+	queueWait    = 2   // that catching up may queue on a link, or wait for the peer to sync
 	parkAge      = 32  // before a proposal without support may leave memory
 	revivePeriod = 100 // between retries of a page of such proposals
 
 	maxDoublings = 6 // of the first two, while nothing moves
+	sweepPeriod  = stallWait << maxDoublings
 )
-
-func (e *Engine) delays(count int) time.Duration { return time.Duration(count) * e.config.Delay }

@@ -1,6 +1,7 @@
 // Package questions runs many instances of consensus for one member. It batches and
 // signs votes, says what must be on disk before they leave, fetches what is
-// missing, and bounds what a peer can make it hold or do.
+// missing, and bounds what a peer can make it hold or do. docs/questions.md is a
+// map of its parts.
 //
 // It is deterministic: time, disk and network come from outside, so that the
 // simulator runs the code that production runs. It is not safe for concurrent
@@ -19,74 +20,60 @@ import (
 	"math"
 	"time"
 
-	"github.com/verdict-bft/verdict/consensus"
-	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
 // Never is later than any time.
 const Never = time.Duration(math.MaxInt64)
 
-// Engine is one member's share of all instances.
+// Engine is one member's share of all instances. It holds no state of its own: it
+// hands each call to its parts, and each part uses only those listed before it.
 type Engine struct {
-	config Config
-	core   consensus.Config
-	now    time.Duration
-	err    error
+	*env
 
-	instances map[vote.Key]*instance // the undecided, and those in recent
-	schedule  schedule               // the undecided
-	recent    recentDecisions
-	touched   []*instance // have had input since their core last ran
-	finished  []decision  // not yet in the archive
-	proposed  int         // instances that count against MaxPending
-	pending   int         // undecided instances with users' names
+	budgets *budgets // the work that each peer may cause
+	links   *links   // who is connected, and who has greeted us
+	quotas  *quotas  // the votes that each peer may make us hold
+	history *history // decisions and parked proposals, in the archive
+	table   *table   // the instances in memory, and their states
 
-	peers     []peer
-	connected int
-	greeted   int
-	chores    time.Duration // when the peers next need a look
-	rotation  int           // spreads asks over the peers
-
-	log      voteLog
-	catchUp  catchUp
-	revival  revival
-	blobs    blobCache
-	evidence map[int]Evidence
-	stats    api.Stats
-
-	// Reused between calls.
-	wanted  []wantedVote
-	refs    []ref
-	scratch []byte
+	log      *voteLog  // what we sign, on its way to the disk
+	outbox   *outbox   // and from there to the peers
+	evidence *dossier  // what proves a member faulty
+	voter    *voter    // runs the instances' cores
+	parking  *parking  // moves proposals without support out of memory, and back
+	intake   *intake   // takes in the peers' votes
+	server   *server   // answers the peers' requests
+	requests *requests // our own requests, until each is answered or lost
+	asker    *asker    // asks about instances that have stalled
+	catchUp  *catchUp  // fetches the decisions that we missed
 }
 
 // New returns an engine that does nothing until Start.
 func New(config Config) (*Engine, error) {
-	e := &Engine{
-		config: config,
-		core: consensus.Config{
-			Members:         config.Rules.Members,
-			Self:            config.Self,
-			CoordinatorFrom: config.CoordinatorFrom,
-			Delay:           config.Delay,
-			GroupProofs:     config.Rules.Group != nil,
-		},
-		instances: map[vote.Key]*instance{},
-		peers:     make([]peer, config.Rules.Members),
-		rotation:  config.Self,
-		log:       voteLog{generation: 1, sequence: config.SequenceFloor},
-		catchUp:   catchUp{peer: config.Self, routine: config.Self},
-		evidence:  map[int]Evidence{},
-		stats: api.Stats{
-			Rounds:  api.NewHistogram(0, 1, 2, 3, 4, 6, 10, 20, 50),
-			Latency: api.NewHistogram(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60),
-		},
-	}
+	e := &Engine{env: newEnv(config)}
 	if e.core.GroupProofs != (config.Shares != nil) {
 		return nil, errors.New("threshold signatures need both the group's keys and this member's shares")
 	}
-	return e, e.core.Check()
+	if err := e.core.Check(); err != nil {
+		return nil, err
+	}
+	e.budgets = newBudgets(e.env)
+	e.links = newLinks(e.env)
+	e.quotas = newQuotas(e.env)
+	e.history = &history{env: e.env}
+	e.table = newTable(e.env, e.quotas, e.history)
+	e.log = newVoteLog(e.env, e.table)
+	e.outbox = &outbox{env: e.env, budgets: e.budgets, links: e.links}
+	e.evidence = newDossier(e.env, e.log)
+	e.voter = &voter{env: e.env, budgets: e.budgets, table: e.table, history: e.history, log: e.log, evidence: e.evidence}
+	e.parking = &parking{env: e.env, links: e.links, table: e.table, history: e.history}
+	e.intake = newIntake(e.env, e.budgets, e.quotas, e.table, e.voter)
+	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history)
+	e.requests = newRequests(e.env)
+	e.asker = newAsker(e.env, e.budgets, e.links, e.table, e.requests)
+	e.catchUp = newCatchUp(e.env, e.budgets, e.table, e.requests)
+	return e, nil
 }
 
 // Err returns why the engine has stopped for good, if it has. It then signs and
@@ -94,11 +81,7 @@ func New(config Config) (*Engine, error) {
 func (e *Engine) Err() error { return e.err }
 
 // Fail stops the engine for good.
-func (e *Engine) Fail(err error) {
-	if e.err == nil {
-		e.err = err
-	}
-}
+func (e *Engine) Fail(err error) { e.fail(err) }
 
 // enter begins a call from outside, and reports whether to go on with it.
 func (e *Engine) enter(now time.Duration) bool {
@@ -106,60 +89,124 @@ func (e *Engine) enter(now time.Duration) bool {
 	return e.err == nil && e.log.recovered
 }
 
-// settle ends a call from outside. Cores run only here, so each sees all that a
-// message brought before it chooses.
-func (e *Engine) settle() {
-	for _, in := range e.touched {
-		in.touched = false
-		e.run(in)
-	}
-	clear(e.touched)
-	e.touched = e.touched[:0]
-	e.archiveFinished()
-}
-
 // NextWake returns when to call Tick. Any other call may bring it forward.
 func (e *Engine) NextWake() time.Duration {
 	if e.err != nil || !e.log.recovered {
 		return Never
 	}
-	return min(e.schedule.next(), e.chores)
+	return min(e.table.schedule.next(), e.alarm)
 }
-
-// wakesPerTick keeps one call short, however many instances have stalled.
-const wakesPerTick = 4096
 
 // Tick does what is due.
 func (e *Engine) Tick(now time.Duration) {
 	if !e.enter(now) {
 		return
 	}
-	e.rotation++
-	var stalled []*instance
-	for range wakesPerTick {
-		if e.schedule.next() > e.now {
-			break
-		}
-		if in := e.schedule[0]; e.wake(in) {
-			stalled = append(stalled, in)
-		}
-	}
-	shrinkSources(stalled)
-	if e.chores <= e.now {
-		e.chores = Never
-		for member := range e.peers {
+	e.wakeInstances()
+	if e.alarm <= e.now {
+		e.alarm = Never
+		e.wakeBy(e.catchUp.giveTurn())
+		for member := range e.core.Members {
 			e.tendPeer(member)
 		}
-		e.tendCatchUp()
-		e.tendParked()
+		e.wakeBy(e.catchUp.judge())
+		e.wakeBy(e.outbox.drain())
+		e.wakeBy(e.parking.revive())
 	}
-	e.settle()
+	e.voter.settle()
 }
 
-// due reports whether a time has come. If not, it arranges for chores then.
-func (e *Engine) due(at time.Duration) bool {
-	if at > e.now {
-		e.chores = min(e.chores, at)
-	}
-	return at <= e.now
+// tendPeer does what is due on one link. Each part returns when it next has work.
+func (e *Engine) tendPeer(member int) {
+	e.wakeBy(e.links.greetAgain(member))
+	e.wakeBy(e.server.serve(member))
+	e.wakeBy(e.asker.sendUrgent(member))
+	e.wakeBy(e.catchUp.read(member))
+	e.wakeBy(e.asker.sendReminders(member))
+	e.wakeBy(e.requests.probe(member))
 }
+
+// LinkUp reports a new link. Whatever was sent to the peer before may be lost.
+func (e *Engine) LinkUp(now time.Duration, member int) {
+	if !e.enter(now) {
+		return
+	}
+	e.LinkDown(member)
+	e.links.up(member)
+	e.catchUp.linkUp(member)
+	e.asker.askAboutAll(member)
+}
+
+// LinkDown reports that there is no link to a peer.
+func (e *Engine) LinkDown(member int) {
+	e.links.down(member)
+	e.requests.linkDown(member)
+	e.server.linkDown(member)
+	e.asker.linkDown(member)
+	e.catchUp.linkDown(member)
+	e.wakeBy(e.now)
+}
+
+// Sift returns the message without the batches that can no longer matter, so
+// that their signatures need no check. It does not change m.
+func (e *Engine) Sift(now time.Duration, from int, m *wire.Message) *wire.Message {
+	if !e.enter(now) {
+		return &wire.Message{}
+	}
+	e.links.witness(from, m.Own)
+	var wasted work
+	sifted := e.intake.sift(from, m, &wasted)
+	e.budgets.charge(from, e.requests.payer(from, m), wasted)
+	return sifted
+}
+
+// Receive takes in a message from a peer's own link. The caller has verified
+// every batch of m.AppendSigned.
+func (e *Engine) Receive(now time.Duration, from int, m *wire.Message) {
+	if !e.enter(now) {
+		return
+	}
+	if err := e.log.lineage.check(from, m); err != nil {
+		e.fail(err)
+		return
+	}
+	var wasted work
+	payer := e.requests.payer(from, m)
+	certified := e.intake.receive(from, m, &wasted)
+	control := e.err == nil && e.receiveControl(from, m, certified, &wasted)
+	e.budgets.charge(from, payer, wasted)
+	if control {
+		e.tendPeer(from)
+	}
+}
+
+// receiveControl takes in the parts of a message that are not votes, and reports
+// whether there are any.
+func (e *Engine) receiveControl(from int, m *wire.Message, certified int, wasted *work) bool {
+	if m.Greeting != nil && e.links.receiveGreeting(from, *m.Greeting, wasted) {
+		for _, member := range e.links.connectedPeers() {
+			e.asker.askAboutAll(member) // which sends the votes that waited for greetings
+		}
+	}
+	if m.Reply != nil {
+		e.requests.receiveReply(from, m.Reply.ID, answer{answered: m.Reply.Answered, certified: certified, size: m.Size()})
+	}
+	if m.Listing != nil && !e.requests.receiveListing(from, answer{listing: m.Listing, size: m.Size()}) {
+		wasted.leaves += len(m.Listing.Keys)
+	}
+	e.server.receive(from, m, wasted)
+	return m.Greeting != nil || m.Reply != nil || m.Listing != nil || m.Request != nil || m.Poll != nil
+}
+
+// Reject reports that a message from a peer had a bad signature. Honest members
+// send none.
+func (e *Engine) Reject(now time.Duration, from int) {
+	if e.enter(now) {
+		e.stats.BadSignatures++
+		e.budgets.charge(from, waste, work{forgeries: 1})
+	}
+}
+
+// ListenAt returns the time before which a peer's messages should stay unread,
+// because too many of them have been of no use.
+func (e *Engine) ListenAt(member int) time.Duration { return e.budgets.openAt(member, waste) }

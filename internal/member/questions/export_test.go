@@ -1,35 +1,29 @@
 package questions
 
-// Limits that tests check against.
-const (
-	MaxRecent     = maxRecent
-	MaxQueuedAsks = maxQueuedAsks
-)
+import "github.com/verdict-bft/verdict/internal/format/vote"
 
-func (e *Engine) MaxUnbacked() int { return e.maxUnbacked() }
+// Limits that tests check against.
+func (e *Engine) MaxUnbacked() int { return e.limits.quota[vote.UserNamespace] }
+func (e *Engine) MaxRecent() int   { return e.limits.recent }
 
 // Holdings is what an engine holds in memory.
 type Holdings struct {
 	Undecided, Decided int // instances
 	Votes, BatchBytes  int
-	Charges, Asks      int // the most for any one peer
 }
 
 func (e *Engine) Holdings() Holdings {
-	f := Holdings{Undecided: len(e.schedule), Decided: len(e.instances) - len(e.schedule)}
+	t := e.table
+	h := Holdings{Undecided: len(t.schedule), Decided: len(t.instances) - len(t.schedule)}
 	pinned := map[*source]bool{}
-	for _, in := range e.instances {
-		f.Votes += len(in.votes)
+	for _, in := range t.instances {
+		h.Votes += len(in.votes)
 		for _, r := range in.votes {
 			if !pinned[r.source] {
 				pinned[r.source] = true
-				f.BatchBytes += r.source.batch.Size()
+				h.BatchBytes += r.source.batch.Size()
 			}
 		}
 	}
-	for i := range e.peers {
-		f.Charges = max(f.Charges, len(e.peers[i].charges))
-		f.Asks = max(f.Asks, len(e.peers[i].queue))
-	}
-	return f
+	return h
 }

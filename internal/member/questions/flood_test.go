@@ -39,7 +39,7 @@ func TestFloodsAreBounded(t *testing.T) {
 			}
 			return same(&wire.Message{Own: Z.sign(far...), Relayed: Z.sign(ballots(unknown, 9, yes)...)})
 		}},
-		{"unknown names", 60, true, func(Z *peer) func(int) *wire.Message {
+		{"unknown names", 200, true, func(Z *peer) func(int) *wire.Message {
 			return func(i int) *wire.Message {
 				return &wire.Message{Own: Z.sign(ballots(names(fmt.Sprint(i, "/"), vote.MaxBatch), uint32(i%2), yes)...)}
 			}
@@ -81,7 +81,7 @@ func TestFloodsAreBounded(t *testing.T) {
 			}
 			after := A.Engine.Holdings()
 			if after.Undecided > before.Undecided+allowed || after.Votes > before.Votes+allowed ||
-				after.BatchBytes > 1024*after.Votes || after.Charges > 2*allowed+300 {
+				after.BatchBytes > 1024*after.Votes {
 				t.Errorf("A held %+v, and now holds %+v", before, after)
 			}
 			if archived, _ := A.Archive.Size(); archived > 0 || A.logBytes() != written {
@@ -210,7 +210,9 @@ func TestEndlessFeedIsReadWithinABudget(t *testing.T) {
 	c.lose = func(from, to *peer, m *wire.Message) bool {
 		if from == A && to == Z && m.Poll != nil {
 			polls++
-			c.clock.After(latency, func() { A.Deliver(Z.number, &wire.Message{Listing: &wire.Listing{From: *m.Poll, Keys: page}}) })
+			c.clock.After(latency, func() {
+				A.Deliver(Z.number, &wire.Message{Listing: &wire.Listing{From: *m.Poll, Length: 1 << 60, Keys: page}})
+			})
 		}
 		return false
 	}
@@ -223,16 +225,18 @@ func TestEndlessFeedIsReadWithinABudget(t *testing.T) {
 
 // An honest member can be over its quota too, when its user is far ahead.
 func TestVotesDroppedForTheQuotaAreSentAgain(t *testing.T) {
-	c := newCluster(t, setup{members: "ABCZ"})
+	c := newCluster(t, setup{members: "ABCZ", tune: roomFor(2000)})
 	A, B, C, _ := c.four()
 	c.kill(C)
+	c.propose(question, yes, A)
 	c.propose(unlisted, yes, A)
 	c.run(moment)
 	c.proposeAll(names("name", B.Engine.MaxUnbacked()), yes, A)
 	c.run(moment)
-	B.requireState(unlisted, api.ErrUnknown)
-	c.propose(unlisted, yes, B)
-	c.runUntil(10*delay, "B to get A's proposal again", func() bool { return B.voted[ballot(unlisted, 1, yes)] })
+	B.requireState(question, api.ErrUnknown)
+	B.requireState(unlisted, api.ErrPending) // the log has a quota of its own
+	c.propose(question, yes, B)
+	c.runUntil(10*delay, "B to get A's proposal again", func() bool { return B.voted[ballot(question, 1, yes)] })
 }
 
 // Package wire checks that a message within its limits fits a frame. The cluster

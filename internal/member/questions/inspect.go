@@ -2,6 +2,7 @@ package questions
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -10,15 +11,38 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// Pending counts the users' undecided questions in memory.
-func (e *Engine) Pending() int { return e.pending }
+// Ready reports whether we are connected to a quorum.
+func (e *Engine) Ready() bool { return e.err == nil && e.links.quorate() }
 
-// BadShare reports whether a member has been caught signing a bad share.
-func (e *Engine) BadShare(member int) bool { return e.peers[member].badShare }
+// Confirmed reports whether a quorum has had its chance to show that this
+// member's disk is an old copy. The ordered log signs nothing before that.
+func (e *Engine) Confirmed() bool { return e.err == nil && e.links.confirmed() }
+
+// Pending counts the users' undecided questions in memory.
+func (e *Engine) Pending() (count int) {
+	for _, inState := range e.table.questions {
+		count += inState
+	}
+	return count
+}
+
+// Outcome returns an instance's decision, or api.ErrPending, or api.ErrUnknown.
+func (e *Engine) Outcome(key vote.Key) (Outcome, error) {
+	switch s := e.table.standing(key); {
+	case e.err != nil:
+		return Outcome{}, fmt.Errorf("%w: %w", api.ErrClosed, e.err)
+	case s.decided():
+		return s.record.Outcome, nil
+	case s.live != nil || s.record.kind == parked:
+		return Outcome{}, api.ErrPending
+	default:
+		return Outcome{}, api.ErrUnknown
+	}
+}
 
 // Round returns the round that an undecided instance is in.
 func (e *Engine) Round(key vote.Key) (round uint32, ok bool) {
-	if in := e.instances[key]; in != nil && in.core != nil {
+	if in := e.table.undecided(key); in != nil {
 		return in.core.Round(), true
 	}
 	return 0, false
@@ -34,18 +58,18 @@ func (e *Engine) Stats() api.Stats {
 // Questions returns up to limit of the users' undecided questions. Those that
 // this member takes part in come first, and among them the oldest.
 func (e *Engine) Questions(now time.Duration, limit int) []api.Question {
-	var live, heard []*instance
-	for _, in := range e.schedule {
+	var live, others []*instance
+	for _, in := range e.table.schedule {
 		switch {
-		case in.key.Namespace() != vote.UserNamespace:
-		case in.live():
+		case !in.question():
+		case in.state.live():
 			live = append(live, in)
-		case len(heard) < limit:
-			heard = append(heard, in)
+		case len(others) < limit:
+			others = append(others, in)
 		}
 	}
 	slices.SortFunc(live, func(a, b *instance) int { return cmp.Compare(a.born, b.born) })
-	live = append(live, heard...)
+	live = append(live, others...)
 
 	var questions []api.Question
 	for _, in := range live[:min(limit, len(live))] {
@@ -56,7 +80,7 @@ func (e *Engine) Questions(now time.Duration, limit int) []api.Question {
 
 // Question describes one undecided question, if it is in memory.
 func (e *Engine) Question(now time.Duration, key vote.Key) (api.Question, bool) {
-	if in := e.instances[key]; in != nil && in.core != nil {
+	if in := e.table.undecided(key); in != nil {
 		return e.question(now, in), true
 	}
 	return api.Question{}, false

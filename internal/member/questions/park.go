@@ -1,64 +1,78 @@
 package questions
 
 import (
+	"math/rand/v2"
 	"time"
-
-	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
 
-// A proposal can never be taken back, and its name may never get enough others.
-// So that such names cannot use up the room for the rest, they move to the archive
-// when room is short. Any vote or proposal for the name brings ours back.
+// parking keeps names without support from using up the room for the rest. A
+// proposal can never be taken back, and its name may never get enough others. So
+// it moves to the archive when room is short, and any vote or proposal for the name
+// brings it back.
+//
+// Enough members may have parked the same name, each while the others were away.
+// So each also goes slowly round its parked proposals, and sends them again.
+type parking struct {
+	*env
+	links   *links
+	table   *table
+	history *history
 
-// park moves a stalled instance out of memory if it should, and reports that.
-func (e *Engine) park(in *instance) bool {
+	position uint64 // in parkedStream, of the next to revive
+	reviveAt time.Duration
+}
+
+// start picks a random place in the round. Or else a member that restarts more
+// often than it gets round would never reach its later names.
+func (p *parking) start() {
+	if _, length := p.config.Archive.Len(parkedStream); length > 0 {
+		p.position = rand.New(rand.NewPCG(p.config.Run, uint64(p.config.Self))).Uint64N(length)
+	}
+	p.reviveAt = p.now + p.delays(parkAge)
+}
+
+// suits reports whether a stalled instance should leave memory.
+func (p *parking) suits(in *instance) bool {
 	// Without a quorum everything stalls, and the right answer is that we are full.
-	crowded := in.counted && e.proposed > e.config.MaxPending/2 && e.Ready()
-	if !crowded && !in.parked || in.core.Round() > 0 || in.sought || e.now-in.born < e.delays(parkAge) || !e.proposalLogged(in) {
-		return false
-	}
-	if !in.parked {
+	crowded := p.table.proposed() > p.limits.crowded && p.links.quorate()
+	return in.state.unsupported() && (crowded || in.archived) &&
+		p.now-in.born >= p.delays(parkAge) && in.proposalLogged(p.config.Self)
+}
+
+func (p *parking) park(in *instance) {
+	if !in.archived {
 		value, _ := in.core.Proposal()
-		tag := record{Outcome: Outcome{Value: value}, kind: parked}.tag()
-		e.config.Archive.Append(parkedStream, archive.Entry{Key: string(in.key), Tag: tag})
-		e.stats.Parked++
+		p.history.park(in.key, value)
+		p.stats.Parked++
 	}
-	e.drop(in)
-	return true
+	p.table.move(in, dropped)
 }
 
-// revival goes slowly round the parked proposals, and sends each again. Enough
-// members may have parked the same one, each while the others were away.
-type revival struct {
-	position uint64
-	next     time.Duration
-}
+// maxPassedOver is how many once parked names one retry looks at. Most have been
+// decided since, and must not slow the round.
+const maxPassedOver = 4096
 
-const revivedPerPeriod = 1024
-
-func (e *Engine) tendParked() {
-	r := &e.revival
-	if !e.due(r.next) {
-		return
+// revive brings back the next page of parked proposals, when it is time.
+func (p *parking) revive() (next time.Duration) {
+	if p.now < p.reviveAt {
+		return p.reviveAt
 	}
-	r.next = e.now + e.delays(revivePeriod)
-	e.due(r.next)
-	if !e.Ready() {
-		return
-	}
-	if _, synced := e.config.Archive.Len(parkedStream); r.position >= synced {
-		r.position = 0
-	}
-	var keys []vote.Key
-	page := min(revivedPerPeriod, e.config.MaxPending/4+1)
-	if err := e.config.Archive.Scan(parkedStream, r.position, page, func(key string, _ uint64) { keys = append(keys, vote.Key(key)) }); err != nil {
-		e.Fail(err)
-	}
-	r.position += uint64(len(keys))
-	for _, key := range keys {
-		if s := e.standing(key); s.record.kind == parked {
-			e.count(e.open(key, s))
+	p.reviveAt = p.now + p.delays(revivePeriod)
+	_, length := p.config.Archive.Len(parkedStream)
+	room := min(p.limits.revived, p.limits.recalled-p.table.proposed())
+	for left := min(length, maxPassedOver); left > 0 && room > 0 && p.links.quorate() && p.err == nil; {
+		p.position %= length
+		keys := p.history.scan(parkedStream, p.position, int(min(left, uint64(max(room, smallBatch)))))
+		if len(keys) == 0 {
+			break
+		}
+		for i := 0; i < len(keys) && room > 0; i++ {
+			p.position, left = p.position+1, left-1
+			if s := p.table.standing(keys[i]); s.record.kind == parked {
+				p.table.adopt(p.table.open(keys[i], s))
+				room--
+			}
 		}
 	}
+	return p.reviveAt
 }

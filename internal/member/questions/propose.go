@@ -33,85 +33,86 @@ func (e *Engine) Propose(now time.Duration, proposals []Proposal) (Ticket, error
 	if !e.enter(now) {
 		return Ticket{}, api.ErrClosed
 	}
-	offered := make([]*instance, 0, len(proposals))
-	var opened []*instance
-	var ticket Ticket
+	call := proposing{table: e.table, offered: make([]*instance, 0, len(proposals)), room: e.limits.proposed - e.table.proposed()}
 	var refusal error
-	room := e.config.MaxPending - e.proposed
-
-	for _, p := range proposals {
-		s := e.standing(p.Key)
-		if s.decided() {
-			ticket.Archive = true
-			continue
-		}
-		in := e.open(p.Key, s)
-		if s.live == nil {
-			opened = append(opened, in)
-		}
-		if !in.offer.made {
-			in.offer, offered = offer{true, p.Value}, append(offered, in)
-			if earlier, ok := in.core.Proposal(); ok {
-				in.offer.value = earlier
-			}
-			if !in.counted && p.Key.Namespace() == vote.UserNamespace {
-				if room--; room < 0 {
-					refusal = fmt.Errorf("%w: it has room for %d undecided proposals", api.ErrFull, e.config.MaxPending)
-					break
-				}
-			}
-		}
-		if in.offer.value != p.Value && !p.Fallback {
-			refusal = fmt.Errorf("%w: %s for %q", api.ErrConflict, vote.Word(in.offer.value), p.Key.Name())
-			if _, earlier := in.core.Proposal(); !earlier {
-				refusal = fmt.Errorf("%w, earlier in this same call", refusal)
-			}
-			break
-		}
+	for i := 0; i < len(proposals) && refusal == nil; i++ {
+		refusal = call.offer(proposals[i])
 	}
 	if e.err != nil {
 		refusal = api.ErrClosed
 	}
-
-	for _, in := range offered {
-		if refusal == nil && !e.accept(in, in.offer.value) {
-			ticket.Flush, e.log.awaited = e.log.flushes+1, true
-		}
-		in.offer = offer{}
-	}
+	ticket := Ticket{Archive: call.anyDecided}
 	if refusal != nil {
-		for _, in := range opened {
-			e.drop(in)
-		}
+		call.withdraw()
+	} else if logged := call.accept(); !logged {
+		ticket.Flush = e.log.await()
 	}
-	e.settle()
+	e.voter.settle()
 	return ticket, refusal
 }
 
-// accept proposes a value that does not conflict, and reports whether the
-// proposal is durable already.
-func (e *Engine) accept(in *instance, value bool) (durable bool) {
-	in.core.Propose(value)
-	e.releaseSponsors(in)
-	e.count(in)
-	e.touch(in)
-	return e.proposalLogged(in)
+// proposing is one call of Propose, until it is accepted or withdrawn as a whole.
+type proposing struct {
+	table           *table
+	offered, opened []*instance
+	room            int
+	anyDecided      bool
 }
 
-// count marks an instance as one that we keep in memory for our own sake.
-func (e *Engine) count(in *instance) {
-	if in.key.Namespace() != vote.UserNamespace {
-		in.sought = true
-	} else if !in.counted {
-		in.counted = true
-		e.proposed++
+// offer says why a proposal cannot be taken, if it cannot.
+func (c *proposing) offer(p Proposal) error {
+	s := c.table.standing(p.Key)
+	if s.decided() {
+		c.anyDecided = true
+		return nil
+	}
+	in := c.table.open(p.Key, s)
+	if s.live == nil {
+		c.opened = append(c.opened, in)
+	}
+	earlier, proposed := in.core.Proposal()
+	if !in.offer.made {
+		in.offer, c.offered = offer{true, p.Value}, append(c.offered, in)
+		if proposed {
+			in.offer.value = earlier
+		}
+		if in.question() && in.state != pending && in.state != voting {
+			if c.room--; c.room < 0 {
+				return fmt.Errorf("%w: it has room for %d undecided proposals", api.ErrFull, c.table.limits.proposed)
+			}
+		}
+	}
+	switch {
+	case in.offer.value == p.Value || p.Fallback:
+		return nil
+	case proposed:
+		return fmt.Errorf("%w: %s for %q", api.ErrConflict, vote.Word(earlier), p.Key.Name())
+	default:
+		return fmt.Errorf("%w: %s for %q, earlier in this same call", api.ErrConflict, vote.Word(in.offer.value), p.Key.Name())
 	}
 }
 
-func (e *Engine) proposalLogged(in *instance) bool {
-	value, proposed := in.core.Proposal()
-	own := in.find(e.config.Self, 0, value)
-	return proposed && own != nil && own.own
+// accept proposes what was offered, and reports whether the vote log has all of
+// it already.
+func (c *proposing) accept() (logged bool) {
+	logged = true
+	for _, in := range c.offered {
+		in.core.Propose(in.offer.value)
+		in.offer = offer{}
+		c.table.adopt(in)
+		c.table.touch(in)
+		logged = logged && in.proposalLogged(c.table.config.Self)
+	}
+	return logged
+}
+
+func (c *proposing) withdraw() {
+	for _, in := range c.offered {
+		in.offer = offer{}
+	}
+	for _, in := range c.opened {
+		c.table.move(in, dropped)
+	}
 }
 
 // Want makes the engine ask its peers about an instance until it is decided,
@@ -120,11 +121,10 @@ func (e *Engine) Want(now time.Duration, key vote.Key) {
 	if !e.enter(now) {
 		return
 	}
-	if s := e.standing(key); !s.decided() && (s.live == nil || !s.live.sought) {
-		in := e.open(key, s)
-		in.sought = true
-		e.releaseSponsors(in)
-		e.askSome(in, e.connectedPeers(), 0)
-		e.settle()
+	if s := e.table.standing(key); !s.decided() && (s.live == nil || !s.live.state.backed()) {
+		in := e.table.open(key, s)
+		e.table.move(in, sought)
+		e.asker.askForVotes(in)
+		e.voter.settle()
 	}
 }

@@ -1,70 +1,36 @@
 package questions
 
 import (
-	"time"
-
 	"github.com/verdict-bft/verdict/consensus"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-// Receive takes in a message from a peer's own link. The caller has verified
-// every batch of m.AppendSigned.
-func (e *Engine) Receive(now time.Duration, from int, m *wire.Message) {
-	if !e.enter(now) || !e.checkMemory(from, m) {
-		return
-	}
-	useful := e.receiveCertificates(from, m.Certificates)
+// receive takes in a message's votes, and returns how many instances its
+// certificates have decided.
+func (t *intake) receive(from int, m *wire.Message, wasted *work) (certified int) {
+	t.recalls = 0
+	certified = t.receiveCertificates(m.Certificates, wasted)
+	useful := certified > 0
 	// Departure 2: the coordinator's vote comes in no later than its follower's.
 	for _, b := range m.Relayed {
-		useful = e.receiveBatch(from, b, consensus.SecondHand) || useful
+		useful = t.receiveBatch(arrival{b, from, consensus.SecondHand}, wasted) || useful
 	}
 	for _, b := range m.Own {
 		if b.Signer == from {
-			useful = e.receiveBatch(from, b, consensus.FirstHand) || useful
+			useful = t.receiveBatch(arrival{b, from, consensus.FirstHand}, wasted) || useful
 		}
 	}
-	e.settle()
-	e.enforceQuota(from)
-	e.spend(&e.peers[from].waste, costOfSplitting(from, m))
-	if !useful {
-		e.spend(&e.peers[from].waste, costOfFrame)
+	t.voter.settle()
+	t.budgets.charge(from, churn, t.quotas.evict(from, t.forget))
+	if wasted.split(from, m); !useful {
+		wasted.frames++
 	}
-	if e.err == nil {
-		e.receiveControl(from, m)
-	}
+	return certified
 }
 
-func (e *Engine) receiveControl(from int, m *wire.Message) {
-	if m.Greeting != nil {
-		e.receiveGreeting(from, *m.Greeting)
-	}
-	if m.Reply != nil {
-		e.receiveReply(from, *m.Reply)
-	}
-	if m.Listing != nil {
-		e.receiveListing(from, *m.Listing)
-	}
-	// A peer has one request and one poll waiting at most: the latest.
-	if m.Request != nil {
-		e.spend(&e.peers[from].waste, costOfDecoding(e.peers[from].request))
-		e.peers[from].request = m.Request
-		e.serve(from)
-	}
-	if m.Poll != nil {
-		e.peers[from].poll = m.Poll
-		e.serve(from)
-	}
-}
-
-// Reject reports that a message from a peer had a bad signature. Honest members
-// send none.
-func (e *Engine) Reject(now time.Duration, from int) {
-	if e.enter(now) {
-		e.stats.BadSignatures++
-		e.spend(&e.peers[from].waste, costOfForgery)
-	}
-}
+// forget drops an instance that no peer vouches for any more.
+func (t *intake) forget(in *instance) { t.table.move(in, dropped) }
 
 // wantedVote is a vote of the batch in hand that an instance has a use for.
 type wantedVote struct {
@@ -73,52 +39,56 @@ type wantedVote struct {
 }
 
 // receiveBatch reports whether the batch held a new, valid vote.
-func (e *Engine) receiveBatch(from int, b *vote.Batch, path consensus.Path) (useful bool) {
-	wanted, waste := e.wanted[:0], time.Duration(0)
-	for i := range b.Len() {
-		v := b.Vote(i).Ballot
-		if s := e.standing(v.Key); e.wants(s, b.Signer, v, path) {
-			wanted = append(wanted, wantedVote{e.open(v.Key, s), i})
-		} else {
-			waste += s.cost() + costOfLeaf
-		}
-	}
-	src, taken := &source{batch: b}, wanted[:0]
-	for _, w := range wanted {
-		v := b.Vote(w.index).Ballot
-		backed := w.in.counted || w.in.sought || w.in.core.Round() > 0
-		isNew := e.take(w.in, src.ref(w.index, v), path)
-		valid := w.in.core.Valid(v.Round, v.Value)
-		// A vote that was forwarded earlier is not new, but only now have we a prover.
-		if !valid && path == consensus.FirstHand && (!w.in.proof.active || w.in.proof.tries > 0) {
-			w.in.proof = patience{since: e.now, active: true}
-		}
-		if !isNew {
-			waste += 2 * costOfLeaf
+func (t *intake) receiveBatch(a arrival, wasted *work) (useful bool) {
+	src, taken, size := &source{batch: a.Batch}, t.wanted[:0], a.Size()
+	for i := range a.Len() {
+		v := a.Vote(i).Ballot
+		s := t.table.standing(v.Key)
+		if !t.admits(a, v, s) {
+			size -= t.passOver(a.from, v, s, wasted)
 			continue
 		}
-		taken = append(taken, w)
-		if backed {
-			src.uses++
+		in := t.open(a.from, v.Key, s)
+		isNew, valid := t.receiveVote(a, in, src.ref(i, v), len(taken) == 0)
+		if isNew {
+			taken, useful = append(taken, wantedVote{in, i}), useful || valid
 		} else {
-			e.sponsor(from, w.in, e.costOfCheck(b)/time.Duration(len(wanted)))
-		}
-		w.in.lastVote, useful = e.now, useful || valid
-		if w.in.stall.tries > 0 { // its next wake may be far off, and would pin this batch
-			e.schedule.advance(w.in, e.now+e.delays(stallWait))
+			wasted.leaves += 2
 		}
 	}
-	if len(taken) > 0 && !worthWhole(b, len(taken)) {
-		waste += costOfPadding(b)
+	if len(taken) > 0 && !worthWhole(a.Batch, len(taken)) {
+		wasted.trim(size)
 		keepOnly(src, taken)
 	}
 	if !useful {
-		waste += e.costOfCheck(b)
+		wasted.check(a.Batch)
 	}
-	e.spend(&e.peers[from].waste, waste)
-	clear(wanted)
-	e.wanted = wanted
+	clear(taken)
+	t.wanted = taken
 	return useful
+}
+
+// receiveVote gives an admitted vote to its instance.
+func (t *intake) receiveVote(a arrival, in *instance, r ref, firstOfBatch bool) (isNew, valid bool) {
+	early, place := a.early(vote.Ballot{Round: r.round}, in), len(in.votes)
+	isNew = t.voter.take(in, r, a.path)
+	valid = in.core.Valid(r.round, r.value)
+	// A vote that was forwarded earlier is not new, but only now have we a prover.
+	if !valid && a.path == consensus.FirstHand && (!in.proof.active || in.proof.tries > 0) {
+		in.proof = patience{since: t.now, active: true}
+	}
+	if !isNew {
+		return false, valid
+	}
+	t.quotas.charge(a.from, in, &in.votes[place], early, firstOfBatch)
+	if in.state.backed() {
+		r.source.uses++
+	}
+	in.lastVote = t.now
+	if in.stall.tries > 0 { // its next wake may be far off, and would pin this batch
+		t.table.schedule.advance(in, t.now+t.delays(stallWait))
+	}
+	return true, valid
 }
 
 // keepOnly points the instances at an excerpt of the votes that they have taken.
@@ -130,62 +100,27 @@ func keepOnly(src *source, taken []wantedVote) {
 	}
 	cuts := cuttings{src: {&source{batch: src.batch.Excerpt(indexes...), uses: src.uses}, indexes}}
 	for _, w := range taken {
-		for i, r := range w.in.votes {
-			w.in.votes[i] = cuts.redirect(r)
-		}
-	}
-}
-
-// take gives a vote to the core, and reports whether it was new.
-func (e *Engine) take(in *instance, r ref, path consensus.Path) bool {
-	e.touch(in)
-	if r.signer == vote.GroupSigner {
-		return e.takeGroupProof(in, r)
-	}
-	receipt := in.core.Receive(consensus.Vote{Member: int(r.signer), Round: r.round, Value: r.value}, path)
-	if receipt == consensus.Ignored {
-		return false
-	}
-	in.votes = append(in.votes, r)
-	if receipt == consensus.Conflicting {
-		e.keepEvidence(in, r)
-	}
-	if e.core.GroupProofs {
-		e.combine(in, r.round, r.value)
-	}
-	return true
-}
-
-// takeOwn gives the core our own vote. Only now that it is durable may it count:
-// a certificate or a proof that holds it can leave at any time.
-func (e *Engine) takeOwn(in *instance, r ref) {
-	r.own = true
-	if !e.take(in, r, consensus.FirstHand) {
-		// A peer's proof has shown us an earlier signature of ours on the same vote.
-		if held := in.find(e.config.Self, r.round, r.value); held != nil {
-			*held = r
-		}
+		cuts.redirect(w.in)
 	}
 }
 
 // receiveCertificates decides each instance for which the batches hold enough
-// votes, however far ahead their round is. It reports whether there was one.
-func (e *Engine) receiveCertificates(from int, batches []*vote.Batch) (useful bool) {
+// votes, however far ahead their round is. It returns how many there were.
+func (t *intake) receiveCertificates(batches []*vote.Batch, wasted *work) (certified int) {
 	if len(batches) == 0 {
-		return false
+		return 0
 	}
 	var ballots []vote.Ballot
 	votes := map[vote.Ballot][]ref{}
 	sources := make([]*source, len(batches))
 	for i, b := range batches {
-		src := &source{batch: b}
-		sources[i] = src
+		sources[i] = &source{batch: b}
 		for index := range b.Len() {
 			v := b.Vote(index).Ballot
 			if votes[v] == nil {
 				ballots = append(ballots, v)
 			}
-			votes[v] = append(votes[v], src.ref(index, v))
+			votes[v] = append(votes[v], sources[i].ref(index, v))
 		}
 	}
 	var signers []int
@@ -194,20 +129,18 @@ func (e *Engine) receiveCertificates(from int, batches []*vote.Batch) (useful bo
 		for _, r := range votes[v] {
 			signers = append(signers, int(r.signer))
 		}
-		if s := e.standing(v.Key); !s.decided() && e.config.Rules.CheckSigners(v, signers) == nil {
-			e.finish(e.open(v.Key, s), Outcome{Value: v.Value, Round: v.Round}, votes[v])
+		if s := t.table.standing(v.Key); !s.decided() && t.config.Rules.CheckSigners(v, signers) == nil {
+			t.voter.certify(t.table.open(v.Key, s), Outcome{Value: v.Value, Round: v.Round}, votes[v])
 			for _, r := range votes[v] {
 				r.source.uses++
 			}
-			useful = true
+			certified++
 		}
 	}
 	for _, src := range sources {
-		waste := time.Duration(src.batch.Len()-src.uses) * (costOfLookup + costOfLeaf)
-		if src.uses == 0 {
-			waste += e.costOfCheck(src.batch)
+		if wasted.lookups += src.batch.Len() - src.uses; src.uses == 0 {
+			wasted.check(src.batch)
 		}
-		e.spend(&e.peers[from].waste, waste)
 	}
-	return useful
+	return certified
 }

@@ -32,13 +32,10 @@ func (e *Engine) Replay(record []byte) error {
 	r := codec.NewReader(record)
 	switch kind := r.Byte(); kind {
 	case ownRecord, reliedRecord:
-		e.replayBatch(r, kind == ownRecord)
+		e.log.replay(r, kind == ownRecord)
 	case evidenceRecord:
-		proof := append([]byte(nil), r.Bytes(len(r.Rest()))...)
-		if conflict, err := e.config.Rules.CheckEvidence(proof); err != nil {
+		if err := e.evidence.replay(r.Bytes(len(r.Rest()))); err != nil {
 			r.Fail(err)
-		} else {
-			e.evidence[conflict.Member] = Evidence{conflict, proof}
 		}
 	case stateRecord:
 		e.replayState(r)
@@ -51,65 +48,25 @@ func (e *Engine) Replay(record []byte) error {
 	return nil
 }
 
-func (e *Engine) replayBatch(r *codec.Reader, own bool) {
+func (l *voteLog) replay(r *codec.Reader, own bool) {
 	b := vote.ReadBatch(r)
 	switch {
 	case b == nil:
-	case own && b.Signer != e.config.Self:
+	case own && b.Signer != l.config.Self:
 		r.Fail(fmt.Errorf("it belongs to member %d", b.Signer))
-	case b.Signer >= e.core.Members && (b.Signer != vote.GroupSigner || !e.core.GroupProofs):
+	case b.Signer >= l.core.Members && (b.Signer != vote.GroupSigner || !l.core.GroupProofs):
 		r.Fail(errors.New("its signer is not in this cluster"))
 	default:
-		if own && b.Sequence > e.log.sequence {
-			e.log.sequence = b.Sequence
-			e.log.beginRun(b.Run, b.Sequence)
+		if own && b.Sequence > l.lineage.sequence {
+			l.lineage.sequence = b.Sequence
+			l.lineage.beginRun(b.Run, b.Sequence)
 		}
-		e.log.replayed = append(e.log.replayed, replayedBatch{&source{batch: b, logged: e.log.generation}, own})
+		l.replayed = append(l.replayed, replayedBatch{&source{batch: b, logged: l.generation}, own})
 	}
 }
 
-// Start ends recovery. Until then the engine ignores all else, so it signs
-// nothing before it knows all that it has signed.
-func (e *Engine) Start(now time.Duration) {
-	e.now = now
-	var signed uint64
-	e.eachReplayed(true, func(ref, vote.Key) { signed++ })
-	// Every core learns its own votes before any, so that it is in the right round.
-	e.eachReplayed(true, func(r ref, key vote.Key) {
-		s := e.standing(key)
-		if s.decided() || r.round == 0 && s.record.kind == parked {
-			return
-		}
-		if uint64(r.round) > signed { // a core takes memory for each round up to its own
-			e.Fail(fmt.Errorf("the vote log has a vote in round %d of %q, and not the votes before it", r.round, key.Name()))
-			return
-		}
-		in := e.open(key, s)
-		in.core.Restore(r.round, r.value)
-		if r.round == 0 {
-			e.count(in)
-		}
-	})
-	e.eachReplayed(true, func(r ref, key vote.Key) {
-		if in := e.instances[key]; in != nil {
-			e.takeOwn(in, r)
-		}
-	})
-	e.eachReplayed(false, func(r ref, key vote.Key) {
-		if in := e.instances[key]; in != nil && e.wants(standing{live: in}, int(r.signer), vote.Ballot{Round: r.round, Value: r.value}, consensus.SecondHand) {
-			e.take(in, r, consensus.SecondHand)
-		}
-	})
-	e.log.replayed, e.log.recovered = nil, true
-	e.log.beginRun(e.config.Run, e.log.sequence+1)
-	e.catchUp.next = now + e.delays(pollPeriod)
-	e.revival.next = now + e.delays(revivePeriod)
-	e.chores = e.catchUp.next
-	e.settle()
-}
-
-func (e *Engine) eachReplayed(own bool, visit func(r ref, key vote.Key)) {
-	for _, replayed := range e.log.replayed {
+func (l *voteLog) eachReplayed(own bool, visit func(r ref, key vote.Key)) {
+	for _, replayed := range l.replayed {
 		if b := replayed.source.batch; replayed.own == own {
 			for i := range b.Len() {
 				v := b.Vote(i).Ballot
@@ -117,4 +74,58 @@ func (e *Engine) eachReplayed(own bool, visit func(r ref, key vote.Key)) {
 			}
 		}
 	}
+}
+
+// Start ends recovery. Until then the engine ignores all else, so it signs
+// nothing before it knows all that it has signed.
+func (e *Engine) Start(now time.Duration) {
+	e.now = now
+	e.restoreRounds()
+	e.log.eachReplayed(true, func(r ref, key vote.Key) {
+		if in := e.table.undecided(key); in != nil {
+			e.voter.takeOwn(in, r)
+		}
+	})
+	e.log.eachReplayed(false, func(r ref, key vote.Key) {
+		in := e.table.undecided(key)
+		if in != nil && wants(standing{live: in}, int(r.signer), vote.Ballot{Round: r.round, Value: r.value}, consensus.SecondHand) {
+			e.voter.take(in, r, consensus.SecondHand)
+		}
+	})
+	e.log.replayed, e.log.recovered = nil, true
+	e.log.lineage.beginRun(e.config.Run, e.log.lineage.sequence+1)
+	e.table.restored = len(e.table.schedule)
+	e.catchUp.start()
+	e.parking.start()
+	e.alarm = now + e.delays(pollPeriod)
+	e.voter.settle()
+}
+
+// maxMissingRounds is how many of our votes may be missing before one that the
+// vote log has. A checkpoint keeps a small batch whole, with a stray vote of some
+// decided instance, and that instance is undecided again if the archive is lost.
+// There is a limit because a core takes memory for each round up to its own.
+const maxMissingRounds = 1 << 16
+
+// restoreRounds tells each core of all its own votes before it gets any vote, so
+// that it is in the right round.
+func (e *Engine) restoreRounds() {
+	var signed uint64
+	e.log.eachReplayed(true, func(ref, vote.Key) { signed++ })
+	e.log.eachReplayed(true, func(r ref, key vote.Key) {
+		s := e.table.standing(key)
+		if s.decided() || r.round == 0 && s.record.kind == parked {
+			return
+		}
+		if uint64(r.round) > signed+maxMissingRounds {
+			e.fail(fmt.Errorf("the vote log has a vote in round %d of %q, and not the votes before it", r.round, key.Name()))
+			return
+		}
+		in := e.table.open(key, s)
+		if in.core.Restore(r.round, r.value); r.round == 0 {
+			e.table.adopt(in)
+		} else {
+			e.table.advance(in)
+		}
+	})
 }

@@ -184,13 +184,18 @@ func TestNoQuorumForHours(t *testing.T) {
 }
 
 func TestSilentPeerCostsBoundedMemory(t *testing.T) {
-	c := newCluster(t, setup{members: "ABCZ"})
+	c := newCluster(t, setup{members: "ABCZ", tune: roomFor(2000)})
 	A, B, C, _ := c.four()
-	c.proposeAll(names("lonely", questions.MaxQueuedAsks/2), yes, A)
-	c.run(70 * delay)
-	if asks := A.Engine.Holdings().Asks; asks == 0 || asks > questions.MaxQueuedAsks {
-		t.Errorf("%d asks wait for one peer", asks)
+	c.kill(C)
+	c.proposeAll(names("lonely", 400), yes, A)
+	c.proposeAll(names("stuck", 400), yes, A, B)
+	c.run(300 * delay)
+	for _, what := range []string{"urgent asks for a peer", "reminders for a peer"} {
+		if use := A.use(what); use.Used < 300 || use.Used > use.Limit {
+			t.Errorf("%+v", use)
+		}
 	}
+	c.start(C)
 	c.propose(question, yes, A, B, C)
 	c.decide(moment, question)
 }

@@ -174,7 +174,7 @@ func TestOthersDecideAfterTheDeciderRestarts(t *testing.T) {
 }
 
 func TestDecidedNameIsNeverForgotten(t *testing.T) {
-	c := newCluster(t, setup{members: "ABCZ"})
+	c := newCluster(t, setup{members: "ABCZ", tune: roomFor(1000)})
 	A, B, C, Z := c.four()
 	c.propose(question, yes, A, B, C)
 	c.decide(moment, question)
@@ -191,9 +191,9 @@ func TestDecidedNameIsNeverForgotten(t *testing.T) {
 	}
 	tempt()
 
-	c.proposeAll(names("later", questions.MaxRecent+1), yes, A, B, C)
+	c.proposeAll(names("later", A.Engine.MaxRecent()+1), yes, A, B, C)
 	c.run(moment)
-	if f := A.Engine.Holdings(); f != (questions.Holdings{Decided: questions.MaxRecent, Charges: f.Charges}) {
+	if f := A.Engine.Holdings(); f != (questions.Holdings{Decided: A.Engine.MaxRecent()}) {
 		t.Fatalf("decided instances stay in memory: %+v", f)
 	}
 	tempt()

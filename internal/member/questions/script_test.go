@@ -2,11 +2,13 @@ package questions_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
+	"github.com/verdict-bft/verdict/internal/member/limit"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
@@ -149,6 +151,25 @@ func (p *peer) certified(key vote.Key) questions.Outcome {
 		p.c.t.Fatalf("%c, for %q: %v", p.name, key, err)
 	}
 	return outcome
+}
+
+func (p *peer) use(what string) limit.Use {
+	uses := p.Engine.Footprint()
+	return uses[slices.IndexFunc(uses, func(u limit.Use) bool { return u.What == what })]
+}
+
+func (c *cluster) requireWithinLimits() {
+	c.t.Helper()
+	for _, p := range c.honest() {
+		if !p.Up() {
+			continue
+		}
+		for _, use := range p.Engine.Footprint() {
+			if use.Used < 0 || use.Used > use.Limit {
+				c.t.Fatalf("%c exceeds a limit: %+v", p.name, use)
+			}
+		}
+	}
 }
 
 func (p *peer) logBytes() (size int) {

@@ -2,34 +2,34 @@ package questions
 
 import (
 	"slices"
-	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-// Sift returns the message without the batches that can no longer matter, so
-// that their signatures need no check. It does not change m.
-func (e *Engine) Sift(now time.Duration, from int, m *wire.Message) *wire.Message {
-	if !e.enter(now) {
-		return &wire.Message{}
-	}
-	p := &e.peers[from]
+// sift returns the message without the batches that have no vote to admit.
+func (t *intake) sift(from int, m *wire.Message, wasted *work) *wire.Message {
+	t.recalls = 0
 	var groupProofs []vote.Ballot // each is so costly to check that a repeat must not pass
 
-	sift := func(batches []*vote.Batch, wants func(b *vote.Batch, v vote.Ballot, s standing) bool) []*vote.Batch {
+	sift := func(batches []*vote.Batch, admits func(b *vote.Batch, v vote.Ballot, s standing) bool) []*vote.Batch {
 		return filter(batches, func(b *vote.Batch) bool {
-			cost := costOfDropping(b)
+			passed := t.passed[:0]
+			defer func() { clear(passed); t.passed = passed }()
 			for i := range b.Len() {
 				v := b.Vote(i).Ballot
-				s := e.standing(v.Key)
-				if wants(b, v, s) && (b.Signer != vote.GroupSigner || appendNew(&groupProofs, v)) {
-					return true
+				s := t.table.standing(v.Key)
+				if admits(b, v, s) && (b.Signer != vote.GroupSigner || appendNew(&groupProofs, v)) {
+					return true // and receive will count the others
 				}
-				cost += s.cost()
+				passed = append(passed, s)
 			}
-			e.spend(&p.waste, cost)
+			size := b.Size()
+			for i, s := range passed {
+				size -= t.passOver(from, b.Vote(i).Ballot, s, wasted)
+			}
+			wasted.drop(size)
 			return false
 		})
 	}
@@ -37,34 +37,17 @@ func (e *Engine) Sift(now time.Duration, from int, m *wire.Message) *wire.Messag
 		return !s.decided()
 	})
 	relayed := sift(m.Relayed, func(b *vote.Batch, v vote.Ballot, s standing) bool {
-		return e.wants(s, b.Signer, v, consensus.SecondHand)
+		return t.admits(arrival{b, from, consensus.SecondHand}, v, s)
 	})
 	own := sift(m.Own, func(b *vote.Batch, v vote.Ballot, s standing) bool {
-		return b.Signer == from && e.wants(s, from, v, consensus.FirstHand)
+		return b.Signer == from && t.admits(arrival{b, from, consensus.FirstHand}, v, s)
 	})
-	for _, b := range m.Own {
-		p.witnessed(from, b)
-	}
 	if len(certificates) == len(m.Certificates) && len(relayed) == len(m.Relayed) && len(own) == len(m.Own) {
 		return m
 	}
 	sifted := *m
 	sifted.Certificates, sifted.Relayed, sifted.Own = certificates, relayed, own
 	return &sifted
-}
-
-// wants reports whether a vote, or a group's proof, would tell us anything.
-func (e *Engine) wants(s standing, signer int, v vote.Ballot, path consensus.Path) bool {
-	switch {
-	case s.decided():
-		return false
-	case s.live == nil:
-		return v.Round <= consensus.Lookahead
-	case signer == vote.GroupSigner:
-		return !s.live.core.Proven(v.Round, v.Value) && uint64(v.Round) <= uint64(s.live.core.Round())+consensus.Lookahead
-	default:
-		return s.live.core.Wants(consensus.Vote{Member: signer, Round: v.Round, Value: v.Value}, path)
-	}
 }
 
 // filter returns the items to keep. It copies them only if it drops some.

@@ -9,6 +9,7 @@ import (
 // source is a verified batch that instances point into.
 type source struct {
 	batch  *vote.Batch
+	held   int    // its votes in undecided instances
 	uses   int    // how often its votes have been of real use
 	logged uint64 // the generation of the vote log that holds all of it
 	blob   uint64 // where the archive holds all of it
@@ -23,6 +24,17 @@ type ref struct {
 	signer uint16
 	value  bool
 	own    bool // we cast it, and it is in the vote log
+
+	// The quotas that it is on, and whose they are.
+	unbacked, early bool
+	payer           uint16
+}
+
+// pointAt moves a held vote to another copy of it.
+func (r *ref) pointAt(s *source, index int) {
+	r.source.held--
+	s.held++
+	r.source, r.index = s, uint16(index)
 }
 
 func (s *source) ref(index int, b vote.Ballot) ref {
@@ -75,15 +87,23 @@ type cutting struct {
 	indexes []int
 }
 
+// locate returns where the excerpt has one of its source's votes.
+func (c cutting) locate(index int) (*source, int) {
+	index, _ = slices.BinarySearch(c.indexes, index)
+	return c.source, index
+}
+
 // cuttings replaces some sources by excerpts.
 type cuttings map[*source]cutting
 
-func (c cuttings) redirect(r ref) ref {
-	if cut, ok := c[r.source]; ok {
-		index, _ := slices.BinarySearch(cut.indexes, int(r.index))
-		r.source, r.index = cut.source, uint16(index)
+// redirect points an instance at the excerpts, which must have all its votes.
+func (c cuttings) redirect(in *instance) {
+	for i := range in.votes {
+		r := &in.votes[i]
+		if cut, ok := c[r.source]; ok {
+			r.pointAt(cut.locate(int(r.index)))
+		}
 	}
-	return r
 }
 
 // shrinkSources keeps slow instances from pinning large batches, whose other
@@ -91,17 +111,23 @@ func (c cuttings) redirect(r ref) ref {
 func shrinkSources(slow []*instance) {
 	var refs []ref
 	for _, in := range slow {
-		refs = append(refs, in.votes...)
+		for _, r := range in.votes {
+			if r.source.batch.Len() > 1 && !worthWhole(r.source.batch, r.source.held) {
+				refs = append(refs, r)
+			}
+		}
 	}
 	cuts := cuttings{}
 	bySource(refs, func(s *source, indexes []int) {
-		if !worthWhole(s.batch, len(indexes)) {
-			cuts[s] = cutting{&source{batch: s.batch.Excerpt(indexes...)}, indexes}
-		}
+		cuts[s] = cutting{&source{batch: s.batch.Excerpt(indexes...)}, indexes}
 	})
 	for _, in := range slow {
-		for i, r := range in.votes {
-			in.votes[i] = cuts.redirect(r)
-		}
+		cuts.redirect(in)
 	}
+}
+
+// recycle keeps the space of a list of refs, without pinning their batches.
+func recycle(refs []ref) []ref {
+	clear(refs)
+	return refs[:0]
 }

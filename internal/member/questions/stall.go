@@ -32,49 +32,58 @@ func (p *patience) again(now time.Duration) {
 	p.since, p.tries = now, min(p.tries+1, maxDoublings)
 }
 
-func (e *Engine) proofEnd(in *instance) time.Duration {
-	return in.proof.end(e.delays(proofWait), in.lastVote, len(e.peers))
+func (e *env) proofEnd(in *instance) time.Duration {
+	return in.proof.end(e.delays(proofWait), in.lastVote, e.core.Members)
 }
 
-func (e *Engine) stallEnd(in *instance) time.Duration {
-	return in.stall.end(e.delays(stallWait), in.lastVote, len(e.peers))
+func (e *env) stallEnd(in *instance) time.Duration {
+	return in.stall.end(e.delays(stallWait), in.lastVote, e.core.Members)
 }
 
-func (e *Engine) nextWake(in *instance) time.Duration {
+func (e *env) nextWake(in *instance) time.Duration {
 	return min(in.timerAt, e.proofEnd(in), e.stallEnd(in))
 }
 
-// wake does what is due for an instance, and reports whether it has stalled, now
-// or earlier.
-func (e *Engine) wake(in *instance) (stalled bool) {
+// wakesPerTick keeps one call short, however many instances have stalled.
+const wakesPerTick = 4096
+
+func (e *Engine) wakeInstances() {
+	e.asker.rotate()
+	var stalled []*instance
+	for range wakesPerTick {
+		if e.table.schedule.next() > e.now {
+			break
+		}
+		in := e.table.schedule[0]
+		if e.wake(in); in.stall.tries > 0 {
+			stalled = append(stalled, in)
+		}
+	}
+	shrinkSources(stalled)
+}
+
+// wake does what is due for an instance.
+func (e *Engine) wake(in *instance) {
 	if in.timerAt <= e.now {
 		in.timerAt = Never
 		in.core.Expire(in.timer)
-		e.touch(in)
+		e.table.touch(in)
 	}
 	if e.proofEnd(in) <= e.now {
 		provers := in.core.Provers()
-		e.askSome(in, provers, in.proof.tries)
+		e.asker.askForProof(in, provers)
 		in.proof.again(e.now)
 		in.proof.active = len(provers) > 0
 	}
 	if e.stallEnd(in) <= e.now {
-		if e.park(in) {
-			return false
+		if e.parking.suits(in) {
+			e.parking.park(in)
+			return
 		}
-		if in.live() {
-			e.askSome(in, e.connectedPeers(), in.stall.tries)
+		if in.state.live() {
+			e.asker.askForVotes(in)
 		}
 		in.stall.again(e.now)
 	}
-	e.schedule.set(in, e.nextWake(in))
-	return in.stall.tries > 0
-}
-
-// askSome asks 3 of the members about an instance, and four times as many at each
-// further try, which soon is all. In a large cluster every answer is large.
-func (e *Engine) askSome(in *instance, members []int, tries uint8) {
-	for i := range min(3<<(2*tries), len(members)) {
-		e.ask(members[(3*e.rotation+i)%len(members)], in)
-	}
+	e.table.schedule.set(in, e.nextWake(in))
 }

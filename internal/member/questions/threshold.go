@@ -4,37 +4,36 @@ import "github.com/verdict-bft/verdict/internal/format/vote"
 
 // combine makes the group's signature on a ballot, once there are enough shares.
 // Until it has verified, the core counts the votes towards no proof.
-func (e *Engine) combine(in *instance, round uint32, value bool) {
-	if in.find(vote.GroupSigner, round, value) != nil {
+func (v *voter) combine(in *instance, round uint32, value bool) {
+	if in.votes.find(vote.GroupSigner, round, value) != nil {
 		return
 	}
 	var shares []vote.Share
 	for _, r := range in.votes {
 		// A member caught once is faulty, and enough honest shares exist without it.
-		if r.round == round && r.value == value && !e.peers[r.signer].badShare {
+		if r.round == round && r.value == value && !v.evidence.badShare[r.signer] {
 			shares = append(shares, vote.Share{Member: int(r.signer), Signature: []byte(r.source.batch.Vote(int(r.index)).Share)})
 		}
 	}
-	if len(shares) < e.core.Enough(round) {
+	if len(shares) < v.core.Enough(round) {
 		return
 	}
 	ballot := vote.Ballot{Key: in.key, Round: round, Value: value}
-	signature, bad := e.config.Rules.Group.Combine(round, e.config.Rules.BallotMessage(ballot), shares)
+	signature, bad := v.config.Rules.Group.Combine(round, v.config.Rules.BallotMessage(ballot), shares)
 	for _, member := range bad {
-		e.peers[member].badShare = true
-		e.reportFault(member, "signed a bad threshold share")
+		v.evidence.keepBadShare(member)
 	}
 	if signature != nil {
 		src := &source{batch: vote.GroupProof(ballot, signature)}
-		e.takeGroupProof(in, src.ref(0, ballot))
+		takeGroupProof(in, src.ref(0, ballot))
 	}
 }
 
-func (e *Engine) takeGroupProof(in *instance, r ref) bool {
-	if in.find(vote.GroupSigner, r.round, r.value) != nil {
+func takeGroupProof(in *instance, r ref) bool {
+	if in.votes.find(vote.GroupSigner, r.round, r.value) != nil {
 		return false
 	}
-	in.votes = append(in.votes, r)
+	in.hold(r)
 	in.core.Prove(r.round, r.value)
 	return true
 }

@@ -49,7 +49,7 @@ var faults = []mutation{
 	},
 	{
 		"no-relayed-coordinator",
-		[]edit{{engine + "instance.go", "led && coordinator != e.config.Self", "led && false"}},
+		[]edit{{engine + "instance.go", "led && coordinator != c.Self", "led && false"}},
 		[]catcher{simulator("TestSeededRuns", "progress"), inEngine("TestFollowerCarriesTheCoordinatorsVote")},
 	},
 	{
@@ -59,12 +59,12 @@ var faults = []mutation{
 	},
 	{
 		"send-before-sync",
-		[]edit{{engine + "flush.go", "l.syncing = append(l.syncing, signed)", "l.syncing = append(l.syncing, signed); e.release(signed)"}},
+		[]edit{{engine + "votelog.go", "l.syncing = append(l.syncing, signed)", "l.syncing = append(l.syncing, signed); l.config.Network.Broadcast(signed.messages[len(signed.messages)-1])"}},
 		[]catcher{simulator("TestCrashesAroundSyncs", "one vote"), inEngine("TestVoteIsOnDiskBeforeItLeaves")},
 	},
 	{
 		"vote-without-proof",
-		[]edit{{engine + "flush.go", "refs = e.proofOf(refs, c.in, c.round, c.value)", ""}},
+		[]edit{{engine + "votelog.go", "refs = c.in.votes.appendProof(refs, &l.core, c.round, c.value)", ""}},
 		[]catcher{simulator("TestSeededRuns", "progress"), inEngine("TestRestartedMemberStillProvesItsVote"), inEngine("TestVoteIsNeverOnDiskWithoutItsProof")},
 	},
 }

@@ -1,0 +1,71 @@
+package questions
+
+import (
+	"errors"
+
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/codec"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+)
+
+// blobCache holds archived batches, as neighbouring decisions share them.
+type blobCache struct {
+	sources map[uint64]*source
+	bytes   int
+}
+
+const maxCachedBytes = 2 << 20
+
+func (c *blobCache) load(a Archive, id uint64) (*source, error) {
+	if s := c.sources[id]; s != nil {
+		return s, nil
+	}
+	data, err := a.Blob(id)
+	if err != nil {
+		return nil, err
+	}
+	b, err := vote.DecodeBatch(data)
+	if err != nil {
+		return nil, err
+	}
+	if c.bytes += b.Size() + pathSize; c.sources == nil || c.bytes > maxCachedBytes {
+		*c = blobCache{sources: map[uint64]*source{}, bytes: b.Size()}
+	}
+	c.sources[id] = &source{batch: b, blob: id}
+	return c.sources[id], nil
+}
+
+var errMisplaced = errors.New("a decision in the archive points at no vote")
+
+// certificate appends the votes that decided a key.
+func (c *blobCache) certificate(refs []ref, a Archive, key vote.Key) ([]ref, error) {
+	entry, found, err := a.Get(string(key))
+	if err != nil {
+		return refs, err
+	}
+	if !found || recordOf(entry.Tag).kind != decided {
+		return refs, api.ErrUnknown
+	}
+	for r := codec.NewReader(entry.Payload); len(r.Rest()) > 0; {
+		blob, index := r.Uvarint(), r.Uvarint()
+		s, err := c.load(a, blob)
+		if err != nil {
+			return refs, err
+		}
+		if r.Err() != nil || index >= uint64(s.batch.Len()) {
+			return refs, errMisplaced
+		}
+		refs = append(refs, ref{source: s, index: uint16(index)})
+	}
+	return refs, nil
+}
+
+// Certificate builds the certificate of a decided key. It needs no engine, so
+// its hashing holds none up.
+func Certificate(a Archive, key vote.Key) ([]byte, error) {
+	refs, err := new(blobCache).certificate(nil, a, key)
+	if err != nil {
+		return nil, err
+	}
+	return vote.EncodeCertificate(excerpts(refs)), nil
+}

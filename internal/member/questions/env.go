@@ -1,0 +1,57 @@
+package questions
+
+import (
+	"time"
+
+	"github.com/verdict-bft/verdict/consensus"
+	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+)
+
+// env is what all parts of an engine share.
+type env struct {
+	config Config
+	core   consensus.Config
+	limits limits
+
+	now   time.Duration
+	alarm time.Duration // when some part next has work. Instances have their schedule.
+	err   error
+	stats api.Stats
+}
+
+func newEnv(config Config) *env {
+	return &env{
+		config: config,
+		core: consensus.Config{
+			Members:         config.Rules.Members,
+			Self:            config.Self,
+			CoordinatorFrom: config.CoordinatorFrom,
+			Delay:           config.Delay,
+			GroupProofs:     config.Rules.Group != nil,
+		},
+		limits: newLimits(config.MaxPending, config.Rules.Members),
+		stats: api.Stats{
+			Rounds:  api.NewHistogram(0, 1, 2, 3, 4, 6, 10, 20, 50),
+			Latency: api.NewHistogram(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60),
+		},
+	}
+}
+
+func (e *env) delays(count int) time.Duration { return time.Duration(count) * e.config.Delay }
+
+// wakeBy sets the alarm, unless it is set earlier.
+func (e *env) wakeBy(at time.Duration) { e.alarm = min(e.alarm, at) }
+
+// fail stops the engine for good, unless err is nil.
+func (e *env) fail(err error) {
+	if e.err == nil {
+		e.err = err
+	}
+}
+
+func (e *env) send(member int, m *wire.Message) {
+	if e.err == nil {
+		e.config.Network.Send(member, m)
+	}
+}

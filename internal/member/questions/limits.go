@@ -1,0 +1,64 @@
+package questions
+
+import "github.com/verdict-bft/verdict/internal/format/vote"
+
+// usualMaxPending is the default of Config.MaxPending. A limit that must leave
+// room for the other members' load assumes that they use at least this.
+const usualMaxPending = 100_000
+
+// limits are the bounds on memory. All follow from MaxPending and the cluster's
+// size, so a simulation fills them by making MaxPending small. No peer is taken
+// for a flood because it exceeds one: it may have a larger setting.
+type limits struct {
+	proposed int // instances with our user's proposal, beyond which Propose refuses
+	crowded  int // the same, beyond which those without support are parked
+	recalled int // the same, beyond which a peer's vote brings back no parked one
+	joined   int // instances that we vote in with no proposal, beyond which no new name gets in
+	revived  int // parked proposals that are retried at once
+
+	quota  [2]int // by namespace: a peer's unbacked votes, and likewise its early votes
+	recent int    // decided instances that stay in memory
+
+	backlogBytes int // of proposals without support, beyond which further ones are paced
+	outbox       int // such proposals that wait for their turn
+	urgent       int // asks that wait for one peer
+	reminders    int // reminders that wait for one peer
+	pages        int // of one peer's feed, in memory at once
+}
+
+func newLimits(maxPending, members int) limits {
+	sixth := maxPending / 6
+	// All peers together get twice our own room, but each gets enough for a burst.
+	questions := max(2*maxPending/max(1, members), sixth, 16*members)
+	// The log needs room for its pipeline, whatever the room for questions.
+	log := min(max(questions, 256*members), usualMaxPending/6)
+	return limits{
+		proposed: maxPending,
+		crowded:  maxPending / 2,
+		recalled: 2 * maxPending,
+		joined:   members * max(maxPending, usualMaxPending),
+		revived:  min(maxPending/4+1, vote.MaxBatch),
+
+		quota:  [2]int{vote.UserNamespace: questions, vote.LogNamespace: log},
+		recent: max(sixth, 4*members),
+
+		backlogBytes: 5 * min(maxPending, usualMaxPending) / 2,
+		outbox:       maxPending + vote.MaxBatch,
+		urgent:       max(sixth, 16*members),
+		reminders:    min(max(sixth, 16), vote.MaxBatch),
+		pages:        max(2, min(sixth/1000, 256/max(1, members), maxPolls)),
+	}
+}
+
+// These limits are the same at every member, because one member's requests must
+// fit in another's queue.
+const (
+	maxPolls   = 16 // out to one peer
+	maxFetches = 32 // out to one peer
+	// maxWaiting adds a page of reminders, and a probe after each of the others.
+	maxWaiting = 2 * (maxPolls + maxFetches + 1)
+)
+
+// smallBatch is the number of votes below which a batch is likely to hold fresh
+// questions and not a backlog. It is let through where a larger one is held up.
+const smallBatch = 64
