@@ -131,7 +131,7 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 // syncFeed returns once the feed shows all decisions so far. What is there is shown
 // even to a caller that does not wait, so only the disk's patience bounds it.
 func (n *Node) syncFeed(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), diskPatience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), n.options.DiskPatience)
 	defer cancel()
 	return n.durably(ctx, func(time.Duration) (member.Ticket, error) { return n.member.SyncFeed(), nil })
 }

@@ -3,6 +3,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -33,6 +34,8 @@ type Options struct {
 	// OnDecide hears of each decision on a user's question. It runs under the
 	// member's lock, so it must be quick and must not call the node.
 	OnDecide func(api.Decision)
+	// DiskPatience is how long a write may take before the disk counts as stuck.
+	DiskPatience time.Duration
 }
 
 // Node is a running member.
@@ -56,7 +59,10 @@ type Node struct {
 	decided event // a decision has been added to the feed
 	logged  event // the log shows more entries, or proves more
 
-	senders atomic.Int32 // a copy of the member's count, which needs no lock
+	// These need no lock.
+	senders      atomic.Int32 // a copy of the member's count
+	locked       stopwatch
+	lastSnapshot atomic.Pointer[snapshot]
 
 	running    context.Context // ends when the member stops
 	stop       context.CancelFunc
@@ -75,6 +81,7 @@ func Open(h *home.Home, options Options) (*Node, error) {
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
+	options.DiskPatience = cmp.Or(options.DiskPatience, defaultDiskPatience)
 	n := &Node{
 		home:    h,
 		options: options,
@@ -96,6 +103,7 @@ func Open(h *home.Home, options Options) (*Node, error) {
 	}
 	n.startWorkers()
 	n.goroutines.Go(n.supervise)
+	n.goroutines.Go(n.watchDisk)
 	n.transport.Start()
 	return n, nil
 }
@@ -123,6 +131,8 @@ func (n *Node) openTransport() (err error) {
 	return err
 }
 
+func (n *Node) dataPath(store string) string { return filepath.Join(n.home.DataDir(), store) }
+
 func (n *Node) openMember() error {
 	rules, err := n.home.Roster.Rules()
 	if err != nil {
@@ -130,7 +140,7 @@ func (n *Node) openMember() error {
 	}
 	var run [8]byte
 	rand.Read(run[:])
-	settings, data := n.home.Settings, n.home.DataDir()
+	settings := n.home.Settings
 	config := member.Config{
 		Self:   n.home.Self,
 		Rules:  rules,
@@ -146,10 +156,10 @@ func (n *Node) openMember() error {
 		SequenceFloor: n.home.SequenceFloor(),
 		FS:            n.options.FS,
 		Folders: member.Folders{
-			Votes:     filepath.Join(data, home.VotesFolder),
-			Decisions: filepath.Join(data, home.DecisionsFolder),
-			Deadlines: filepath.Join(data, home.DeadlinesFolder),
-			Log:       filepath.Join(data, home.LogFolder),
+			Votes:     n.dataPath(home.VotesFolder),
+			Decisions: n.dataPath(home.DecisionsFolder),
+			Deadlines: n.dataPath(home.DeadlinesFolder),
+			Log:       n.dataPath(home.LogFolder),
 		},
 		Network:   links{n},
 		WallClock: time.Now,
@@ -168,7 +178,9 @@ func (n *Node) openMember() error {
 // lock takes the member's lock, and returns the member's time.
 func (n *Node) lock() time.Duration {
 	n.mu.Lock()
-	return time.Since(n.started)
+	now := time.Since(n.started)
+	n.locked.start(now)
+	return now
 }
 
 // unlock first passes on whatever the member now needs.
@@ -182,6 +194,7 @@ func (n *Node) unlock() {
 	}
 	n.senders.Store(int32(n.member.Senders()))
 	n.wakeWorkers()
+	n.locked.stop()
 	n.mu.Unlock()
 }
 

@@ -3,22 +3,17 @@ package node
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 )
-
-// diskPatience is how long a write may take before the disk counts as stuck.
-const diskPatience = 10 * time.Second
 
 // Ready implements api.Member.
 func (n *Node) Ready() bool { return n.Status().Ready }
 
 // Status implements api.Member.
 func (n *Node) Status() api.Status {
-	n.lock()
-	status := n.member.Status()
-	n.unlock()
+	status := n.observe().status
+	status.Peers, status.StuckDisk = slices.Clone(status.Peers), n.diskStall()
 
 	roster, links := n.home.Roster, n.transport.Peers()
 	status.Cluster, status.Fingerprint, status.Scheme = roster.Name, roster.Fingerprint(), string(roster.Scheme)
@@ -39,6 +34,9 @@ func (n *Node) Status() api.Status {
 
 // Questions implements api.Member.
 func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decision) {
+	if _, _, stuck := n.stuckStore(); stuck {
+		return nil, nil // the status page must still say so
+	}
 	pending = n.member.Questions(n.lock(), limit)
 	n.unlock()
 	if n.running.Err() != nil || n.syncFeed(context.Background()) != nil {
@@ -54,8 +52,4 @@ func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decisi
 }
 
 // Stats implements api.Member.
-func (n *Node) Stats() api.Stats {
-	n.lock()
-	defer n.unlock()
-	return n.member.Stats()
-}
+func (n *Node) Stats() api.Stats { return n.observe().stats }

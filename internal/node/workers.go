@@ -9,7 +9,8 @@ import (
 // worker is the goroutine that runs one kind of the member's jobs.
 type worker struct {
 	wake   chan struct{}
-	awake  bool    // it will look for work before it sleeps again
+	awake  bool // it will look for work before it sleeps again
+	job    stopwatch
 	poller *poller // only for those that let others go first
 }
 
@@ -31,8 +32,7 @@ func (n *Node) startWorkers() {
 	for kind := range member.Workers {
 		n.goroutines.Go(func() { n.runWorker(kind) })
 	}
-	n.lock()
-	n.unlock() // recovery may have left work
+	n.takeSnapshot() // which also wakes them for what recovery has left
 }
 
 // wakeWorkers runs under the lock.
@@ -93,7 +93,9 @@ func (n *Node) work(kind member.Worker) (now time.Duration) {
 		return now
 	}
 	n.unlock()
+	n.workers[kind].job.start(now)
 	job.Run()
+	n.workers[kind].job.stop()
 	now = n.lock()
 	_ = n.member.Finish(now, job) // only a link's job has an error of its own
 	return now

@@ -7,6 +7,8 @@ import (
 	"github.com/consensys/gnark-crypto/ecc"
 	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 	"github.com/consensys/gnark-crypto/ecc/bls12-381/fp"
+
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Ciphersuite is the IETF name of the scheme, and its tag for hashing to the curve.
@@ -37,8 +39,7 @@ func OfRound(round uint32) int {
 
 // Thresholds returns how many shares each key needs.
 func Thresholds(members int) [Count]int {
-	tolerated := (members - 1) / 3
-	return [Count]int{Proposal: tolerated + 1, Quorum: members - tolerated}
+	return [Count]int{Proposal: vote.Tolerated(members) + 1, Quorum: vote.Quorum(members)}
 }
 
 // OneTask keeps a multi-scalar multiplication from taking every core.
