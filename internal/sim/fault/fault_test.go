@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
@@ -169,5 +170,21 @@ func TestFloodStopsNoDecision(t *testing.T) {
 	})
 	if counts.Decisions == 0 {
 		t.Error("nothing was decided")
+	}
+}
+
+// A lone member decides by its deadlines alone, so one that is lost is never decided.
+func TestDeadlinesOutliveCrashes(t *testing.T) {
+	counts := playWhere(t, 60, func(s *scenario) bool {
+		s.questions, s.appends, s.crashes, s.settings.MaxPending = nil, nil, 30, 100
+		for i := range 30 {
+			q := s.newQuestions(1)
+			q.offers = []offer{{at: s.heal * time.Duration(i) / 60, firm: true, byDeadline: true}}
+			s.questions = append(s.questions, q)
+		}
+		return s.members == 1 && s.syncTime >= s.bound/2 && s.heal >= 20*s.bound
+	})
+	if counts.Crashes < 3*counts.Runs || counts.Decisions < 30*counts.Runs {
+		t.Errorf("%d runs had only %d crashes and %d decisions", counts.Runs, counts.Crashes, counts.Decisions)
 	}
 }
