@@ -4,6 +4,7 @@
 x-confined: &confined
   image: ${VERDICT_IMAGE:-verdict} # built by the service "setup"
   read_only: true
+  tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

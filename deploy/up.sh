@@ -14,8 +14,7 @@ else
 fi
 
 arch=$(docker version --format '{{.Server.Arch}}')
-CGO_ENABLED=0 GOOS=linux GOARCH=$arch go build -ldflags='-s -w' -o deploy/bin/verdict ./cmd/verdict
-chmod 755 deploy/bin/verdict # whatever the umask, as the image's user is not its owner
+GOARCH=$arch deploy/stage.sh
 
 $compose up --build --detach
 for member in node0 node1 node2 node3; do

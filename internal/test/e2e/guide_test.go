@@ -7,27 +7,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/verdict-bft/verdict/internal/setup/home"
 )
-
-// guideCommands returns the lines of the shell blocks in the guide for organisations.
-func guideCommands(t *testing.T) (commands []string) {
-	page, err := os.ReadFile(filepath.Join(root, "docs", "setup.md"))
-	check(t, err)
-	_, guide, _ := strings.Cut(string(page), "\n## Across organisations\n")
-	guide, _, _ = strings.Cut(guide, "\n## ")
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)\\s*```").FindAllStringSubmatch(guide, -1) {
-		commands = append(commands, strings.Split(block[1], "\n")...)
-	}
-	return commands
-}
 
 // organisation has a machine of its own, which is a container and a folder.
 type organisation struct {
@@ -88,24 +73,19 @@ func everyoneRuns(t *testing.T, organisations []*organisation, line string) []st
 // shareEntries is the step that the guide leaves to any route.
 func shareEntries(t *testing.T, organisations []*organisation) {
 	for _, from := range organisations {
-		entry, err := os.ReadFile(filepath.Join(from.dir, "member", home.EntryFile))
+		name := "entry-" + from.name + ".toml"
+		entry, err := os.ReadFile(filepath.Join(from.dir, "member", name))
 		check(t, err)
 		for _, to := range organisations {
 			check(t, os.MkdirAll(filepath.Join(to.dir, "entries"), 0o755))
-			check(t, os.WriteFile(filepath.Join(to.dir, "entries", from.name+".toml"), entry, 0o644))
+			check(t, os.WriteFile(filepath.Join(to.dir, "entries", name), entry, 0o644))
 		}
 	}
 }
 
 func TestContainersFollowTheSetUpGuide(t *testing.T) {
 	prefix := needDocker(t)
-	context := t.TempDir()
-	program, err := os.ReadFile(binary(t))
-	check(t, err)
-	check(t, os.MkdirAll(filepath.Join(context, "deploy", "bin"), 0o755))
-	check(t, os.WriteFile(filepath.Join(context, "deploy", "bin", "verdict"), program, 0o755))
-	docker(t, "build", "--force-rm", "--file", filepath.Join(root, "Dockerfile"), "--tag", prefix, context)
-	t.Cleanup(func() { docker(t, "rmi", prefix) })
+	buildImage(t, prefix)
 	docker(t, "network", "create", "--internal", prefix)
 	t.Cleanup(func() { docker(t, "network", "rm", prefix) })
 
@@ -114,7 +94,7 @@ func TestContainersFollowTheSetUpGuide(t *testing.T) {
 		organisations = append(organisations, &organisation{t: t, name: name, dir: t.TempDir(), image: prefix, network: prefix, node: prefix + "-" + name})
 	}
 	var last string
-	for _, line := range guideCommands(t) {
+	for _, line := range slices.Concat(documented(t, "setup.md", "Across organisations")...) {
 		outputs := everyoneRuns(t, organisations, line)
 		switch last = outputs[0]; {
 		case strings.Contains(line, "verdict init"):

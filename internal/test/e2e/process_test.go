@@ -3,9 +3,11 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -68,6 +70,20 @@ func (n *testnet) launch(which ...int) {
 func (n *testnet) start(which ...int) {
 	n.t.Helper()
 	n.launch(which...)
+	n.awaitAnswers(which...)
+}
+
+// startCommand is start for a member whose command the test has set up itself.
+func (n *testnet) startCommand(member int, cmd *exec.Cmd) *process {
+	n.t.Helper()
+	n.processes[member] = launchCommand(n.t, filepath.Base(n.folder(member)), cmd)
+	n.processes[member].mustRun.Store(true)
+	n.awaitAnswers(member)
+	return n.processes[member]
+}
+
+func (n *testnet) awaitAnswers(which ...int) {
+	n.t.Helper()
 	for _, i := range which {
 		eventually(n.t, func() error {
 			if !n.processes[i].running() {
@@ -128,9 +144,18 @@ const keptLog = 8 << 10
 
 func launch(t *testing.T, dir string) *process {
 	t.Helper()
-	p := &process{t: t, cmd: exec.Command(binary(t), "node", "--dir", dir), ended: make(chan struct{})}
-	p.cmd.Stdout, p.cmd.Stderr = p, p
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // should the test itself be killed
+	return launchCommand(t, filepath.Base(dir), exec.Command(binary(t), "node", "--dir", dir))
+}
+
+// launchCommand keeps the command's standard error, if it has one.
+func launchCommand(t *testing.T, name string, cmd *exec.Cmd) *process {
+	t.Helper()
+	p := &process{t: t, cmd: cmd, ended: make(chan struct{})}
+	if cmd.Stdout = p; cmd.Stderr == nil {
+		cmd.Stderr = p
+	}
+	cmd.SysProcAttr = cmp.Or(cmd.SysProcAttr, new(syscall.SysProcAttr))
+	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL // should the test itself be killed
 	check(t, p.cmd.Start())
 	go func() {
 		defer close(p.ended)
@@ -145,7 +170,7 @@ func launch(t *testing.T, dir string) *process {
 		_ = p.cmd.Process.Kill() // it may have ended
 		<-p.ended
 		if t.Failed() && !killedEarlier {
-			t.Logf("%s logged:\n%s", filepath.Base(dir), p.logged())
+			t.Logf("%s logged:\n%s", name, p.logged())
 		}
 	})
 	return p
@@ -163,6 +188,16 @@ func (p *process) logged() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return string(p.log)
+}
+
+func (p *process) awaitLogged(text string) {
+	p.t.Helper()
+	eventually(p.t, func() error {
+		if !strings.Contains(p.logged(), text) {
+			return fmt.Errorf("%s has not logged %q", p.cmd, text)
+		}
+		return nil
+	})
 }
 
 func (p *process) running() bool {
