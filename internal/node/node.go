@@ -166,7 +166,7 @@ func (n *Node) openMember() error {
 		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},
 	}
 	if config.FS == nil {
-		config.FS = disk.OS
+		config.FS = n.home.Disk()
 	}
 	if n.home.Shares != nil {
 		config.Shares = n.home.Shares

@@ -44,7 +44,7 @@ func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, err
 	if err != nil {
 		return nil, err
 	}
-	n, err := node.Open(h, node.Options{Logger: logger, FS: h.Disk()})
+	n, err := node.Open(h, node.Options{Logger: logger})
 	if err != nil {
 		return nil, err
 	}
