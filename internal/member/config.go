@@ -64,8 +64,9 @@ type Limits struct {
 	// instances are cleared out of it. It bounds the time that a restart takes.
 	VoteLogGrowth int64
 	Deadlines     int
-	// LogPipeline and LogWindow are those of log.Config.
-	LogPipeline, LogWindow uint64
+	// These are the scales of log.Config.
+	LogPipeline, LogWindow, LogSlotLife uint64
+	LogUnit                             int
 }
 
 const defaultVoteLogGrowth = 8 << 20

@@ -45,6 +45,8 @@ func (m *Member) openLog() (err error) {
 		SequenceFloor: c.SequenceFloor,
 		Pipeline:      c.Limits.LogPipeline,
 		Window:        c.Limits.LogWindow,
+		Unit:          c.Limits.LogUnit,
+		SlotLife:      c.Limits.LogSlotLife,
 		NewRules:      c.NewLogRules,
 		Journal:       m.votes.replayed,
 	})
@@ -202,6 +204,9 @@ func (m *Member) Prove(index uint64) ([]byte, error) {
 	}
 	return proof, err
 }
+
+// LogLag says how far the log is behind the peers' logs.
+func (m *Member) LogLag() log.Lag { return m.log.machine.Lag() }
 
 // LogStatus describes the log for users.
 func (m *Member) LogStatus() api.LogStatus {

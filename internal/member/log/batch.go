@@ -3,72 +3,143 @@ package log
 import (
 	"crypto/sha256"
 
-	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
+const batchDomain = "verdict/2/log/batch\x00"
+
 const (
 	maxBatchParcels = 256
-	// maxEarlyBytes bounds one sender's batches that wait for heights beyond reach.
-	maxEarlyBytes = 16 << 20
+	// maxClaims is how many of one sender's slots a batch claims, and a height adopts.
+	// With one limit for all senders, a liar's slots could crowd out the others.
+	maxClaims = 32
 )
+
+// maxBatchOverhead is the most that a batch's frame has beyond its entries and keys.
+func maxBatchOverhead(members int) int {
+	return 2 + slotSize + 2 + members*maxClaims*slotSize + maxRecordBytes +
+		2 + maxBatchParcels*parcelOverhead + maxBatchEntries*callOverhead
+}
 
 // batch is what a sender puts in its slot. The frame is also its stored form.
 type batch struct {
 	Slot
+	claims  []Slot
+	records []record
 	parcels []*parcel
-	frame   []byte
-	digest  hash // once hashed
+
+	frame    []byte
+	preamble []byte // the frame up to its parcels
+	load     load   // of the parcels
+	digest   hash   // once hashed
 }
 
-// emptyDigest is that of a batch with no parcels, which nobody needs to fetch.
-var emptyDigest = hash(sha256.Sum256(nil))
+func newBatch(slot Slot, claims []Slot, records []record, parcels []*parcel) *batch {
+	preamble := appendRecords(appendSlots(slot.append(newFrame(KindBatch, 0)), claims), records)
+	b := &batch{Slot: slot, claims: claims, records: records, preamble: preamble}
+	b.pack(parcels, (*parcel).append)
+	return b
+}
 
-func newBatch(slot Slot, parcels []*parcel) *batch {
-	size := slotSize + 2
+// pack finishes a batch that has its preamble.
+func (b *batch) pack(parcels []*parcel, encode func(*parcel, []byte) []byte) {
+	size := len(b.preamble) + 2
 	for _, p := range parcels {
-		size += parcelOverhead + len(p.body)
+		b.load = b.load.plus(p.load())
+		size += parcelOverhead + len(p.calls)*callOverhead
 	}
-	b := &batch{Slot: slot, frame: codec.AppendCount(slot.append(newFrame(KindBatch, size)), len(parcels))}
+	b.frame = codec.AppendCount(append(make([]byte, 0, size+b.load.bytes), b.preamble...), len(parcels))
 	for _, p := range parcels {
-		b.frame = p.append(b.frame)
-		// A copy, as the queue's parcel may be signed or renumbered later.
+		b.frame = encode(p, b.frame)
+		// A copy, as the queue's parcel may be signed later.
 		held := *p
 		held.body = b.frame[len(b.frame)-len(p.body):]
 		b.parcels = append(b.parcels, &held)
 	}
-	b.sumParcels()
-	return b
+	b.sum()
 }
 
+// batch reads either format.
 func (r reader) batch(frame []byte) *batch {
 	b := &batch{Slot: r.slot(), frame: frame}
-	var total load
-	for range r.Count(maxBatchParcels) {
-		p := r.parcel()
-		b.parcels, total = append(b.parcels, p), total.plus(p.load())
+	read := r.oldParcel
+	if !b.isOld() {
+		b.claims, b.records = r.claims(b.Height), r.records()
+		read = func() *parcel { return r.parcel(b.Sender) }
 	}
-	if !total.fitsBatch() {
+	b.preamble = r.since(frame)
+	for range r.Count(maxBatchParcels) {
+		p := read()
+		b.parcels, b.load = append(b.parcels, p), b.load.plus(p.load())
+	}
+	if !b.load.fits(largestBatch) {
 		r.Fail(codec.ErrRange)
 	}
 	return b
+}
+
+// claims reads a rising list of slots below a height, so that none counts twice.
+func (r reader) claims(height uint64) []Slot {
+	claims := r.slots(r.size * maxClaims)
+	for i, slot := range claims {
+		if slot.Height >= height || i > 0 && slot.compare(claims[i-1]) <= 0 {
+			r.Fail(codec.ErrRange)
+		}
+	}
+	return claims
+}
+
+// batchSize reads the length of some batch's frame.
+func (r reader) batchSize() int {
+	size := r.Uint32()
+	if int64(size) > int64(maxBatchBytes+maxBatchOverhead(r.size)) {
+		r.Fail(codec.ErrRange)
+		return 0
+	}
+	return int(size)
+}
+
+func (b *batch) isOld() bool { return KindOf(b.frame) == KindOldBatch }
+
+// hasCargo reports whether a batch has more than claims, and so is worth adopting.
+func (b *batch) hasCargo() bool { return len(b.parcels)+len(b.records) > 0 }
+
+// hasCargo answers for the digest of a batch of the new format, whose last bit says
+// so. A member that has only a certificate must know whether to claim the slot.
+func hasCargo(digest hash) bool { return digest[len(digest)-1]&1 == 1 }
+
+// cargoBytes is what a batch takes of its sender's allowance.
+func (b *batch) cargoBytes() int {
+	if len(b.records) == 0 {
+		return b.load.bytes
+	}
+	return b.load.bytes + len(b.preamble)
 }
 
 func (b *batch) hash() {
 	for _, p := range b.parcels {
 		p.hash()
 	}
-	b.sumParcels()
+	b.sum()
 }
 
-// sumParcels covers the signatures too, so that a digest fixes every byte.
-func (b *batch) sumParcels() {
-	var summary []byte
-	for _, p := range b.parcels {
-		summary = appendSignature(append(summary, p.digest[:]...), p.signature)
+// sum computes a digest that fixes every byte of the frame.
+func (b *batch) sum() {
+	if b.isOld() {
+		b.digest = oldDigest(b.parcels)
+		return
 	}
+	summary := append([]byte(batchDomain), b.preamble...)
+	for _, p := range b.parcels {
+		summary = append(summary, p.digest[:]...)
+	}
+	// The domain's first bytes could begin an old summary, but finding a parcel with
+	// such a digest is as hard as inverting the hash.
 	b.digest = sha256.Sum256(summary)
+	if b.digest[len(b.digest)-1] &^= 1; b.hasCargo() {
+		b.digest[len(b.digest)-1] |= 1
+	}
 }
 
 func (b *batch) check(rules *vote.Rules, from int) error {
@@ -76,58 +147,13 @@ func (b *batch) check(rules *vote.Rules, from int) error {
 	if from != b.Sender {
 		return nil // it is taken only for its digest, which others have vouched for
 	}
-	var checks []sign.Check
-	for _, p := range b.parcels {
-		if p.origin != b.Sender {
-			checks = append(checks, p.claim(rules))
+	for _, r := range b.records {
+		if err := r.check(rules, from); err != nil {
+			return err
 		}
 	}
-	return verify(rules, checks...)
-}
-
-func (b *batch) useful(m *Machine, from int) bool {
-	if !m.notice(b.Height) {
-		return false
+	if list, isSwitch := b.statements(); isSwitch && !list.complete(rules) {
+		return errIncompleteStatements
 	}
-	s := m.slot(b.Slot)
-	if from != b.Sender {
-		return s.lacksBatch()
-	}
-	return !s.twoFaced && (s.lacksBatch() || s.mayEcho() && m.hasRoomFor(b))
-}
-
-func (m *Machine) hasRoomFor(b *batch) bool {
-	if b.Height <= m.reach() {
-		return true
-	}
-	held := len(b.frame)
-	for number := m.reach() + 1; number <= m.learned; number++ {
-		if other := m.slot(Slot{number, b.Sender}).batch; other != nil {
-			held += len(other.frame)
-		}
-	}
-	return held <= maxEarlyBytes
-}
-
-func (b *batch) deliver(m *Machine, from int) {
-	h := m.open(b.Height)
-	s := &h.slots[b.Sender]
-	switch {
-	case s.known && s.digest != b.digest:
-		s.twoFaced = s.twoFaced || from == b.Sender
-	case from == b.Sender && s.mayEcho():
-		m.echo(h, b)
-	default:
-		// It is kept apart from the batch that we echoed, which stays our promise.
-		m.store.put(batchKey(b.Slot, true), 0, b.frame)
-		s.batch, s.fetched, m.dirty = b, true, true
-	}
-}
-
-// echo promises, for good, that b is the only batch that we vouch for in its slot
-// (rule 2). The promise is signed at the next Flush.
-func (m *Machine) echo(h *height, b *batch) {
-	m.store.put(batchKey(b.Slot, false), 0, b.frame)
-	h.hold(b)
-	m.dirty = true
+	return verify(rules, b.handedOver(rules)...)
 }

@@ -1,128 +1,119 @@
 package log
 
 import (
-	"encoding/binary"
-	"slices"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
 )
 
-// maxSummaryBytes ends a summary once the batches that it names are this large.
-// That bounds what a member fetches ahead.
-const maxSummaryBytes = 8 << 20
+// catchUpState says where a member learns what the heights hold.
+type catchUpState int
 
-// status tells a peer our settled height, and asks for a summary of later ones.
-type status struct {
-	unsigned
-	settled uint64
+const (
+	// following takes it from the heights' own messages and decisions.
+	following catchUpState = iota
+	// streaming has every peer send outlines, without a pause and as far as a window
+	// allows. It lasts until the heights' own messages are within reach again.
+	streaming
+)
+
+// catchUp brings a member that is behind level with its peers (rule 9).
+type catchUp struct {
+	state   catchUpState
+	reports map[uint64]*report
+
+	planned uint64 // the batches of the heights up to this one are asked for
+	ahead   usage  // those among them that have not settled
+
+	confirmed   uint64 // the height that the peers last heard from us while streaming
+	confirmedAt time.Duration
 }
 
-func (m *Machine) statusFrame() []byte {
-	return binary.BigEndian.AppendUint64(newFrame(KindStatus, 8), m.head.Height)
+func (m *Machine) tendCatchUp() {
+	c, state := &m.catchUp, following
+	if m.isBehind() {
+		state = streaming
+	}
+	// Each confirmation moves the peers' windows on.
+	confirm := state == streaming && m.head.Height > c.confirmed
+	if at := c.confirmedAt + m.config.Delay/2; confirm && m.now < at && m.head.Height-c.confirmed < 4*m.config.Window {
+		m.wakeAt(at)
+		confirm = false
+	}
+	if state != c.state || confirm {
+		c.state, c.confirmed, c.confirmedAt = state, m.head.Height, m.now
+		m.sendIn(Everyone, follow{head: m.head, standing: state == streaming}.frame(), false)
+	}
+	if state == streaming {
+		m.askOldPeers()
+	}
+	m.planFetches()
 }
 
-func (m *Machine) askPeers() {
-	m.send(Everyone, m.statusFrame())
-	m.lagging, m.askAt = false, m.now+m.config.Delay
+// isBehind reports whether an honest peer must be ahead of us.
+func (m *Machine) isBehind() bool {
+	ahead := 0
+	for i := range m.peers {
+		if p := &m.peers[i]; p.told.Height > m.head.Height || p.seen > m.reach() {
+			ahead++
+		}
+	}
+	return ahead > m.rules.Tolerated()
 }
 
-// tendLag asks what we have missed, when a peer seems to be far ahead.
-func (m *Machine) tendLag() {
-	if m.lagging && m.due(m.askAt) {
-		m.askPeers()
+// planFetches asks for the batches of the vouched heights, as far as the window allows.
+func (m *Machine) planFetches() {
+	c := &m.catchUp
+	c.planned = max(c.planned, m.head.Height)
+	for m.isVouched(c.planned+1) && c.ahead.slots < m.limits.ahead.slots && c.ahead.bytes < m.limits.ahead.bytes {
+		c.planned++
+		r := c.reports[c.planned]
+		r.planned = r.outline.usage()
+		c.ahead = usage{c.ahead.slots + r.planned.slots, c.ahead.bytes + r.planned.bytes}
+		for _, it := range r.outline {
+			if early := m.peers[it.Sender].early[it.Height]; early == nil || early.digest != it.digest {
+				m.need(it, c.planned, r.holders, false)
+			}
+		}
+	}
+	// An early batch may have been refused since its height was planned.
+	if r := c.reports[m.head.Height+1]; r != nil && r.vouched {
+		for _, it := range r.outline {
+			m.need(it, m.head.Height+1, r.holders, false)
+		}
 	}
 }
 
-func (status) useful(*Machine, int) bool { return true }
+// probe tells a peer where we are, and asks where it is.
+func (m *Machine) probe(member int) {
+	if !m.peers[member].upgraded {
+		m.send(member, m.statusFrame())
+		return
+	}
+	rewind := !m.catchUp.reports[m.head.Height+1].hasAccountFrom(member)
+	m.sendIn(member, follow{head: m.head, rewind: rewind, standing: m.catchUp.state == streaming}.frame(), false)
+}
 
-func (s status) deliver(m *Machine, from int) {
+// noteHead takes a peer's word for the end of its log.
+func (m *Machine) noteHead(from int, head Head) {
 	p := &m.peers[from]
-	p.settled, m.dirty = s.settled, true
-	if !p.spend(lookupCost) {
-		return
+	if !p.hasTold {
+		p.hasTold, p.firstTold = true, head.Height
 	}
-	reply := summary{settled: m.head.Height, after: s.settled}
-	for number, size := s.settled, 0; number < m.head.Height && len(reply.heights) < MaxWindow && size < maxSummaryBytes; {
-		number++
-		p.budget -= lookupCost
-		var picks []pick
-		for _, part := range m.store.settlement(m.rules.Members, number).parts {
-			picks, size = append(picks, part.pick), size+part.bytes
-		}
-		slices.SortFunc(picks, func(a, b pick) int { return a.sender - b.sender })
-		reply.heights = append(reply.heights, picks)
-	}
-	m.send(from, reply.frame())
+	p.told, m.dirty = head, true
 }
 
-// summary names the batches that its sender accepted at some heights (rule 9).
-type summary struct {
-	unsigned
-	settled uint64
-	after   uint64 // the height before the first
-	heights [][]pick
+// follow tells a peer the end of our log, and asks for outlines of the later heights
+// that it has not yet sent us.
+type follow struct {
+	alwaysUseful
+	head Head
+	// rewind asks for an answer in any case, which starts again from our head.
+	rewind bool
+	// standing asks also for the heights that the peer will settle from now on.
+	standing bool
 }
 
-func (s *summary) frame() []byte {
-	frame := binary.BigEndian.AppendUint64(newFrame(KindSummary, 18), s.settled)
-	frame = codec.AppendCount(binary.BigEndian.AppendUint64(frame, s.after), len(s.heights))
-	for _, picks := range s.heights {
-		frame = appendPicks(frame, picks)
-	}
-	return frame
-}
-
-func (r reader) summary() *summary {
-	s := &summary{settled: r.Uint64(), after: r.Uint64(), heights: make([][]pick, r.Count(MaxWindow))}
-	for i := range s.heights {
-		s.heights[i] = r.picks(r.members)
-	}
-	return s
-}
-
-func (*summary) useful(*Machine, int) bool { return true }
-
-func (s *summary) deliver(m *Machine, from int) {
-	m.peers[from].settled, m.dirty = s.settled, true
-	for i, picks := range s.heights {
-		if number := s.after + 1 + uint64(i); m.inWindow(number) {
-			m.weigh(m.height(number), from, picks)
-		}
-	}
-}
-
-// claim is what some peers say that they accepted at a height.
-type claim struct {
-	picks   []pick
-	members []int
-}
-
-// weigh counts a peer's first claim about a height.
-func (m *Machine) weigh(h *height, from int, picks []pick) {
-	if slices.ContainsFunc(h.claims, func(c claim) bool { return slices.Contains(c.members, from) }) {
-		return
-	}
-	i := slices.IndexFunc(h.claims, func(c claim) bool { return slices.Equal(c.picks, picks) })
-	if i < 0 {
-		i, h.claims = len(h.claims), append(h.claims, claim{picks: picks})
-	}
-	c := &h.claims[i]
-	if c.members = append(c.members, from); len(c.members) <= m.rules.Tolerated() {
-		return
-	}
-
-	// One of them is honest. Each that comes later is one more to fetch from.
-	m.open(h.number)
-	for _, p := range picks {
-		s := &h.slots[p.sender]
-		s.identify(p.digest, c.members)
-		h.decide(p.sender, true)
-		if !s.fetch.started {
-			s.fetch = immediately
-		}
-	}
-	for sender := range h.slots {
-		h.decide(sender, false)
-	}
-	h.vouched = true
+func (f follow) frame() []byte {
+	return codec.AppendBool(codec.AppendBool(f.head.append(newFrame(KindFollow, 18)), f.rewind), f.standing)
 }

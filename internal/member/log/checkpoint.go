@@ -2,6 +2,8 @@ package log
 
 import (
 	"encoding/binary"
+	"errors"
+	"fmt"
 	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -17,11 +19,16 @@ const (
 	rootWait       = 2  // before asking again for signatures
 )
 
+// ErrForked stops a member whose log differs from that of an honest peer. Only a
+// restore from a backup, or more than t faulty members, can bring that about.
+var ErrForked = errors.New("the members hold different logs")
+
 // roots gathers checkpoints (rule 10). Signing a root at every height would cost
 // each member n-t more checks there, for proofs that are seldom asked for.
 type roots struct {
 	latest    proof.Checkpoint
 	gathering proof.Checkpoint // of size 0 if there is none
+	dissent   []int            // the peers that signed another root for that size
 	needed    uint64           // the highest index that Prove lacked a proof for
 	timer     retry
 }
@@ -51,7 +58,7 @@ func (m *Machine) tendRoots() {
 	for member := range m.peers {
 		if p := &m.peers[member]; p.rootWanted > 0 && p.rootWanted <= m.head.Size {
 			if !p.spend(rootCost) {
-				m.due(m.now + m.config.Delay)
+				m.wakeAt(m.now + m.config.Delay)
 				continue
 			}
 			m.send(member, m.signRoot(p.rootWanted).frame())
@@ -61,15 +68,15 @@ func (m *Machine) tendRoots() {
 
 	r := &m.roots
 	if r.gathering.Size == 0 && m.head.Size > r.latest.Size &&
-		(r.needed > r.latest.Size || m.expired(&r.timer, checkpointWait*m.config.Delay)) {
+		(r.needed > r.latest.Size || m.runTimer(&r.timer, checkpointWait*m.config.Delay)) {
 		own := m.signRoot(m.head.Size)
 		r.gathering, r.timer = proof.Checkpoint{Size: own.size, Root: own.root}, immediately
 		own.deliver(m, m.config.Self)
 	}
-	if r.gathering.Size > 0 && m.expired(&r.timer, rootWait*m.config.Delay) {
+	if r.gathering.Size > 0 && m.runTimer(&r.timer, rootWait*m.config.Delay) {
 		request := binary.BigEndian.AppendUint64(newFrame(KindRootRequest, 8), r.gathering.Size)
-		for member, p := range m.peers {
-			if p.up && !r.signedBy(member) {
+		for member := range m.peers {
+			if m.peers[member].up && !r.signedBy(member) && !slices.Contains(r.dissent, member) {
 				m.send(member, request)
 			}
 		}
@@ -82,11 +89,9 @@ func (r *roots) signedBy(member int) bool {
 
 // rootRequest asks for a signedRoot. It is answered once the log is that long.
 type rootRequest struct {
-	unsigned
+	alwaysUseful
 	size uint64
 }
-
-func (rootRequest) useful(*Machine, int) bool { return true }
 
 func (q rootRequest) deliver(m *Machine, from int) {
 	m.peers[from].rootWanted, m.dirty = q.size, true
@@ -110,16 +115,33 @@ func (s *signedRoot) check(rules *vote.Rules, from int) error {
 
 func (s *signedRoot) useful(m *Machine, from int) bool {
 	r := &m.roots
-	return s.size > 0 && s.size == r.gathering.Size && s.root == r.gathering.Root && !r.signedBy(from)
+	return s.size > 0 && s.size == r.gathering.Size && !r.signedBy(from) && !slices.Contains(r.dissent, from)
 }
 
 func (s *signedRoot) deliver(m *Machine, from int) {
 	r := &m.roots
+	if s.root != r.gathering.Root {
+		m.noteDissent(from)
+		return
+	}
 	r.gathering.Signatures = append(r.gathering.Signatures, proof.Signature{Member: from, Bytes: s.signature})
 	if len(r.gathering.Signatures) == m.rules.Quorum() {
 		slices.SortFunc(r.gathering.Signatures, func(a, b proof.Signature) int { return a.Member - b.Member })
 		*r = roots{latest: r.gathering, needed: r.needed}
 		m.store.put(checkpointKey, 0, proof.Proof{Checkpoint: r.latest}.Encode())
+		m.dirty = true
+	}
+}
+
+// noteDissent stops the member once an honest peer must be among those that have
+// signed another root.
+func (m *Machine) noteDissent(from int) {
+	r := &m.roots
+	if r.dissent = append(r.dissent, from); len(r.dissent) > m.rules.Tolerated() {
+		slices.Sort(r.dissent)
+		m.store.fail(fmt.Errorf("%w: the members at positions %v of the cluster file, counted from 0, signed another root "+
+			"for the first %d entries than this member holds; stop all members, and see `verdict restore --cluster` in docs/backup.md",
+			ErrForked, r.dissent, r.gathering.Size))
 		m.dirty = true
 	}
 }

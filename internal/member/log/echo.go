@@ -30,7 +30,7 @@ func newEcho(rules *vote.Rules, key sign.Signer, height uint64, signer int, pick
 	e := &echo{height: height, signer: signer, picks: picks}
 	e.signed = binary.BigEndian.AppendUint64(make([]byte, 0, slotSize+2+len(picks)*pickSize), height)
 	e.signed = appendPicks(codec.AppendCount(e.signed, signer), picks)
-	e.signature = key.Sign(e.claim(rules).Message)
+	e.signature = key.Sign(e.signedCheck(rules).Message)
 	return e
 }
 
@@ -50,7 +50,7 @@ func (e *echo) frame() []byte {
 	return e.append(newFrame(KindEcho, len(e.signed)+1+len(e.signature)))
 }
 
-func (e *echo) claim(rules *vote.Rules) sign.Check {
+func (e *echo) signedCheck(rules *vote.Rules) sign.Check {
 	message := append(signedBytes(rules, echoDomain, len(e.signed)), e.signed...)
 	return sign.Check{Member: e.signer, Message: message, Signature: e.signature}
 }
@@ -59,16 +59,8 @@ func (e *echo) check(rules *vote.Rules, from int) error {
 	if e.signer != from {
 		return errors.New("an echo is not its sender's own")
 	}
-	return verify(rules, e.claim(rules))
+	return verify(rules, e.signedCheck(rules))
 }
-
-func (e *echo) useful(m *Machine, _ int) bool {
-	return m.notice(e.height) && slices.ContainsFunc(e.picks, func(p pick) bool {
-		return m.slot(Slot{e.height, p.sender}).needsEcho(e.signer)
-	})
-}
-
-func (e *echo) deliver(m *Machine, _ int) { m.count(m.open(e.height), e) }
 
 // tally is the echoes of one digest in one slot.
 type tally struct {
@@ -88,129 +80,67 @@ func addEcho(tallies []tally, digest hash, e *echo) ([]tally, tally) {
 	return tallies, tallies[i]
 }
 
-// count takes only a signer's first echo in each slot, which bounds what a liar
+func (e *echo) useful(m *Machine, _ int) bool {
+	return slices.ContainsFunc(e.picks, func(p pick) bool { return m.needsEcho(e, p) })
+}
+
+func (e *echo) deliver(m *Machine, _ int) {
+	if e.height > m.head.Height {
+		m.open(e.height)
+	}
+	m.count(e)
+}
+
+// needsEcho takes only a signer's first echo in each slot, which bounds what a liar
 // can make us hold. If its second is in a certificate, we can fetch that whole.
-func (m *Machine) count(h *height, e *echo) {
+func (m *Machine) needsEcho(e *echo, p pick) bool {
+	slot := Slot{e.height, p.sender}
+	s := m.slot(slot)
+	switch {
+	case s.known || s.heard != nil && s.heard[e.signer]:
+		return false
+	case e.height <= m.head.Height:
+		return m.lateSlot(slot) != nil
+	default:
+		return m.isLive(e.height) && (!s.rejected() || m.newRulesAt(e.height) && hasCargo(p.digest))
+	}
+}
+
+// count adds an echo to the tallies of a height that is open or has settled.
+func (m *Machine) count(e *echo) {
 	for _, p := range e.picks {
-		s := &h.slots[p.sender]
-		if !s.needsEcho(e.signer) {
+		if !m.needsEcho(e, p) {
 			continue
 		}
+		slot := Slot{e.height, p.sender}
+		s := m.slot(slot)
 		if s.heard == nil {
 			s.heard = make([]bool, m.rules.Members)
 		}
 		s.heard[e.signer] = true
 		var t tally
 		if s.tallies, t = addEcho(s.tallies, p.digest, e); len(t.echoes) == m.rules.Quorum() {
-			m.certify(h, s, t)
+			m.certify(slot, t)
 		}
 	}
-}
-
-// certify fixes a slot's digest. The echoes are stored at the next Flush.
-func (m *Machine) certify(h *height, s *slotState, t tally) {
-	holders := make([]int, len(t.echoes))
-	for i, e := range t.echoes {
-		holders[i] = e.signer
-		if !e.stored {
-			e.stored, h.unstored = true, append(h.unstored, e)
-		}
-	}
-	s.certificate = t.echoes
-	s.identify(t.digest, holders)
-	m.dirty = true
 }
 
 // signEchoes signs the height's new echoes.
 func (m *Machine) signEchoes(h *height) {
-	if len(h.unsigned) == 0 || m.lingers(h, &h.echoAt, (*slotState).held) {
+	if len(h.unsigned) == 0 || m.expectsMore(h, (*slotState).held) && m.holdBack(&h.echoAt, m.linger()) {
 		return
 	}
 	slices.SortFunc(h.unsigned, func(a, b pick) int { return a.sender - b.sender })
 	for picks := range slices.Chunk(h.unsigned, maxEchoPicks) {
-		e := newEcho(m.rules, m.config.Signer, h.number, m.config.Self, picks)
-		frame := e.frame()
-		h.echoFrames = append(h.echoFrames, frame)
-		m.send(Everyone, frame)
-		m.count(h, e)
+		h.echoFrames = append(h.echoFrames, m.sendEcho(h.number, picks))
 	}
 	h.unsigned = nil
 }
 
-// storeCertificates keeps them beyond their height (rule 3). We may be the only
-// honest member that has one, and a yes does not say which batch it was for.
-func (m *Machine) storeCertificates(h *height) {
-	for echoes := range slices.Chunk(h.unstored, m.rules.Members) {
-		m.store.put(echoesKey(h.number, h.echoRecords), 0, appendEchoes(nil, echoes))
-		h.echoRecords++
-	}
-	h.unstored = nil
-}
-
-func appendEchoes(data []byte, echoes []*echo) []byte {
-	data = codec.AppendCount(data, len(echoes))
-	for _, e := range echoes {
-		data = e.append(data)
-	}
-	return data
-}
-
-func (r reader) echoes() []*echo {
-	echoes := make([]*echo, r.Count(r.members))
-	for i := range echoes {
-		echoes[i] = r.echo()
-	}
-	return echoes
-}
-
-// findCertificate looks for a quorum in a sender's slot, among a height's echoes.
-func findCertificate(echoes []*echo, sender, quorum int) (t tally, found bool) {
-	var tallies []tally
-	for _, e := range echoes {
-		if i := slices.IndexFunc(e.picks, func(p pick) bool { return p.sender == sender }); i >= 0 {
-			if tallies, t = addEcho(tallies, e.picks[i].digest, e); len(t.echoes) == quorum {
-				return t, true
-			}
-		}
-	}
-	return tally{}, false
-}
-
-// certificate shows a peer which batch a slot holds.
-type certificate struct {
-	Slot
-	tally // its digest is set by check
-}
-
-func certificateFrame(slot Slot, echoes []*echo) []byte {
-	return appendEchoes(slot.append(newFrame(KindCertificate, slotSize)), echoes)
-}
-
-func (r reader) certificate() *certificate {
-	return &certificate{Slot: r.slot(), tally: tally{echoes: r.echoes()}}
-}
-
-func (c *certificate) check(rules *vote.Rules, _ int) error {
-	t, found := findCertificate(c.echoes, c.Sender, rules.Quorum())
-	if !found {
-		return errors.New("a certificate lacks a quorum")
-	}
-	checks := make([]sign.Check, len(t.echoes))
-	for i, e := range t.echoes {
-		if e.height != c.Height {
-			return errors.New("a certificate has an echo of another height")
-		}
-		checks[i] = e.claim(rules)
-	}
-	c.tally = t
-	return verify(rules, checks...)
-}
-
-func (c *certificate) useful(m *Machine, _ int) bool { return m.slot(c.Slot).lacksDigest() }
-
-func (c *certificate) deliver(m *Machine, _ int) {
-	h := m.open(c.Height)
-	s := &h.slots[c.Sender]
-	m.certify(h, s, c.tally)
-	s.fetch = immediately // we have waited for the batch already
+func (m *Machine) sendEcho(height uint64, picks []pick) (frame []byte) {
+	e := newEcho(m.rules, m.config.Signer, height, m.config.Self, picks)
+	frame, m.promised = e.frame(), true
+	m.send(Everyone, frame)
+	m.count(e)
+	return frame
 }

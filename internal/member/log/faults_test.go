@@ -12,7 +12,7 @@ import (
 )
 
 func TestABatchIsFetchedFromOthersWhenItsSenderIsDead(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.lose = func(from, to int, _ []byte) bool { return from == 3 && to == 0 }
 	c.append(3, plain("last words"))
 	c.run()
@@ -26,9 +26,9 @@ func TestABatchIsFetchedFromOthersWhenItsSenderIsDead(t *testing.T) {
 }
 
 func TestAMemberEchoesOnlyTheFirstBatchAcrossARestart(t *testing.T) {
-	c := newCluster(t, 1, 2, 3)
-	first := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("first"))})
-	second := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("second"))})
+	c := newOldCluster(t, 1, 2, 3)
+	first := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("first"))})
+	second := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("second"))})
 	c.deliver(3, first.frame, 0)
 	c.run()
 	c.restart(0)
@@ -60,7 +60,7 @@ func TestEachEntryTakesEffectOnceWhereverAKillFalls(t *testing.T) {
 		}
 	}
 	play := func() *cluster {
-		c := newCluster(t)
+		c := newOldCluster(t)
 		c.append(1, entries...)
 		c.run()
 		return c
@@ -93,8 +93,8 @@ func (c *cluster) checkProof(member int, index uint64, data string) {
 
 // Sending a batch only for the height that was seen would leave a gap below it.
 func TestALiarThatOpensOnlyAFarHeightLeavesNoGap(t *testing.T) {
-	c := newCluster(t, 3)
-	c.deliver(3, newBatch(Slot{20, 3}, []*parcel{c.parcel(3, 1, plain("far"))}).frame, 0, 1, 2)
+	c := newOldCluster(t, 3)
+	c.deliver(3, newOldBatch(Slot{20, 3}, []*parcel{c.parcel(3, 1, plain("far"))}).frame, 0, 1, 2)
 	c.run()
 	c.expect("far")
 }
@@ -102,7 +102,7 @@ func TestALiarThatOpensOnlyAFarHeightLeavesNoGap(t *testing.T) {
 // If the origin signed only (origin, number), the forgery would count, and the
 // true parcel would be dropped as its copy.
 func TestAHelperCannotPutOtherEntriesUnderAParcelsNumber(t *testing.T) {
-	c := newCluster(t, 3)
+	c := newOldCluster(t, 3)
 	genuine := c.parcel(0, 1, keyed("k", "pay 10"))
 	c.machines[0].handoverFrame(genuine)
 	for _, other := range []*parcel{
@@ -112,21 +112,21 @@ func TestAHelperCannotPutOtherEntriesUnderAParcelsNumber(t *testing.T) {
 		c.parcel(1, 1, keyed("k", "pay 10")),
 	} {
 		for _, other.signature = range [][]byte{genuine.signature, nil} {
-			if err := c.offer(3, 2, newBatch(Slot{1, 3}, []*parcel{other}).frame); !errors.Is(err, errBadSignature) {
+			if err := c.offer(3, 2, newOldBatch(Slot{1, 3}, []*parcel{other}).frame); !errors.Is(err, errBadSignature) {
 				t.Errorf("a forged parcel got %v", err)
 			}
 		}
 	}
-	c.deliver(3, newBatch(Slot{1, 3}, []*parcel{genuine, genuine}).frame, 0, 1, 2)
+	c.deliver(3, newOldBatch(Slot{1, 3}, []*parcel{genuine, genuine}).frame, 0, 1, 2)
 	c.run()
 	c.expect("pay 10")
 }
 
 // A liar keeps a parcel that it was handed, and plays it after the origin's restart.
 func TestAParcelsNumberIsNeverUsedAgain(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.lose = func(from, _ int, frame []byte) bool {
-		return from == 0 && (KindOf(frame) == KindBatch || KindOf(frame) == KindHandover)
+		return from == 0 && (KindOf(frame) == KindOldBatch || KindOf(frame) == KindHandover)
 	}
 	c.append(0, plain("before"))
 	c.wait(5)
@@ -148,9 +148,9 @@ func TestAParcelsNumberIsNeverUsedAgain(t *testing.T) {
 
 // Remembering only an origin's highest number would drop the first parcel.
 func TestAParcelThatWasLeftOutCountsAfterLaterOnes(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.lose = func(from, _ int, frame []byte) bool {
-		return from == 0 && (KindOf(frame) == KindBatch || KindOf(frame) == KindHandover)
+		return from == 0 && (KindOf(frame) == KindOldBatch || KindOf(frame) == KindHandover)
 	}
 	first := c.append(0, plain("first"))
 	c.run()
@@ -181,9 +181,9 @@ func TestAParcelThatWasLeftOutCountsAfterLaterOnes(t *testing.T) {
 // A liar sends one batch to 0 and 1 and another to 2. Only 0 sees a quorum of
 // echoes. It settles and restarts before the others ask which batch was accepted.
 func TestACertificateOutlivesItsHeight(t *testing.T) {
-	c := newCluster(t, 3)
-	shown := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("shown"))})
-	other := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("other"))})
+	c := newOldCluster(t, 3)
+	shown := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("shown"))})
+	other := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("other"))})
 	c.propose(3, Proposal{Slot{1, 3}, true})
 	c.deliver(3, shown.frame, 0, 1)
 	c.deliver(3, other.frame, 2)
@@ -200,7 +200,7 @@ func TestACertificateOutlivesItsHeight(t *testing.T) {
 
 // A no on member 2, for its broken links, would leave the height short of n-t yeses.
 func TestNobodyProposesNoBeforeAQuorumOfYeses(t *testing.T) {
-	c := newCluster(t, 3)
+	c := newOldCluster(t, 3)
 	c.machines[0].LinkDown(2)
 	c.machines[1].LinkDown(2)
 	c.lose = shutOut(2)
@@ -220,7 +220,7 @@ func TestNobodyProposesNoBeforeAQuorumOfYeses(t *testing.T) {
 
 // A new link must not start the wait afresh, or a liar could put it off for ever.
 func TestALiarThatKeepsReconnectingDelaysNoRetry(t *testing.T) {
-	c := newCluster(t, 3)
+	c := newOldCluster(t, 3)
 	c.lose = shutOut(0)
 	c.append(0, plain("through"))
 	c.run()
@@ -238,7 +238,7 @@ func TestALiarThatKeepsReconnectingDelaysNoRetry(t *testing.T) {
 // Member 3 keeps many heights open. At each, the network leaves out one batch: the
 // first that has the entry. Its carriers must not just take turns.
 func TestOverlappingHeightsCannotKeepAnEntryOut(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	var passing uint64          // the last height whose echoes arrive
 	victims := map[uint64]int{} // by height
 	helpers := map[int]bool{}   // who gets handovers
@@ -259,7 +259,7 @@ func TestOverlappingHeightsCannotKeepAnEntryOut(t *testing.T) {
 	s := c.append(0, plain("wanted"))
 	parcel := c.parcel(0, 1, plain("wanted"))
 	for ; passing < 10*DefaultPipeline; passing++ {
-		c.deliver(3, c.echo(3, newBatch(Slot{passing + 3*DefaultPipeline, 3}, nil)).frame(), 0, 1, 2, 3)
+		c.deliver(3, c.echo(3, newOldBatch(Slot{passing + 3*DefaultPipeline, 3}, nil)).frame(), 0, 1, 2, 3)
 		// At these heights the helpers' batches with the entry never meet the origin's.
 		if helper := 1 + slices.Index([]uint64{6, 8}, passing); helper > 0 {
 			helpers[helper] = true
@@ -274,12 +274,12 @@ func TestOverlappingHeightsCannotKeepAnEntryOut(t *testing.T) {
 }
 
 func TestOneLyingSummaryMovesNobody(t *testing.T) {
-	c := newCluster(t, 3)
-	fake := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("fake"))})
+	c := newOldCluster(t, 3)
+	fake := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("fake"))})
 	lie := summary{settled: 1, heights: [][]pick{{{3, fake.digest}}}}
 	c.deliver(3, lie.frame(), 0, 0, 0)
 	c.run()
-	if c.machines[0].heights[1].vouched {
+	if c.machines[0].isVouched(1) {
 		t.Fatal("it believed one member")
 	}
 	c.append(1, plain("true"))
@@ -288,7 +288,7 @@ func TestOneLyingSummaryMovesNobody(t *testing.T) {
 }
 
 func TestAMemberCatchesUpWithoutTheDecisions(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.kill(3)
 	var want []string
 	for i := range 3*MaxWindow + 5 {
@@ -306,7 +306,7 @@ func TestAMemberCatchesUpWithoutTheDecisions(t *testing.T) {
 }
 
 func TestAMemberWithAnOldDiskLosesNoAppend(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	for _, data := range []string{"a", "b"} {
 		c.append(0, plain(data))
 		c.run()
@@ -322,13 +322,13 @@ func TestAMemberWithAnOldDiskLosesNoAppend(t *testing.T) {
 }
 
 func TestAFailedReadStopsTheMachineBeforeItWrites(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.append(0, keyed("k", "once"))
 	c.run()
-	c.append(1, keyed("k", "once"))
-	for c.machines[0].heights[2] == nil || !c.machines[0].heights[2].complete() {
+	c.append(1, keyed("k", "twice"))
+	for len(c.decisions) < 2*len(c.machines) {
 		for member := range c.machines {
-			if h := c.machines[0].heights[2]; h == nil || !h.complete() {
+			if len(c.decisions) < 2*len(c.machines) {
 				c.flush(member)
 			}
 		}

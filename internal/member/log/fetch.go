@@ -9,78 +9,74 @@ import (
 // maxFetch is the most slots that one request names.
 const maxFetch = 1024
 
-// fetch asks for accepted slots' certificates, or for their batches (rule 5).
+// fetch asks for slots' certificates, or for their batches (rule 5).
 type fetch struct {
-	unsigned
+	alwaysUseful
 	certificates bool
 	slots        []Slot
 }
 
-func (r reader) fetch() *fetch {
-	f := &fetch{certificates: r.Bool(), slots: make([]Slot, r.Count(maxFetch))}
-	for i := range f.slots {
-		f.slots[i] = r.slot()
-	}
-	return f
+func (r reader) fetch() *fetch { return &fetch{certificates: r.Bool(), slots: r.slots(maxFetch)} }
+
+func (f *fetch) frame() []byte {
+	return appendSlots(codec.AppendBool(newFrame(KindFetch, 3+len(f.slots)*slotSize), f.certificates), f.slots)
 }
 
 func (m *Machine) sendFetch(to int, certificates bool, all []Slot) {
 	for slots := range slices.Chunk(all, maxFetch) {
-		frame := codec.AppendBool(newFrame(KindFetch, 3+len(slots)*slotSize), certificates)
-		frame = codec.AppendCount(frame, len(slots))
-		for _, slot := range slots {
-			frame = slot.append(frame)
+		if !certificates {
+			m.sendReceipt(to) // or the peer may think that a batch is still on the link
 		}
-		m.send(to, frame)
+		// It must not be overtaken by a later receipt, for the opposite reason.
+		m.sendIn(to, (&fetch{certificates: certificates, slots: slots}).frame(), false)
 	}
 }
 
-// fetchMissing asks for what accepted slots lack. It waits a little first, as that
-// is usually on its way.
+// fetchMissing asks for what the slots that are in lack. It waits a little first, as
+// that is usually on its way.
 func (m *Machine) fetchMissing() {
-	var certificates []Slot
-	var batches [][]Slot // by holder
-	m.eachHeight(func(h *height) {
-		if h.number > m.reach() && !h.vouched {
+	var uncertified []Slot
+	complete := func(slot Slot, at uint64) {
+		s := m.slot(slot)
+		if s.lacksDigest() && m.runTimer(&s.fetch, (m.config.Delay+1)/2) {
+			uncertified = append(uncertified, slot)
+		}
+		if it := (item{Slot: slot, digest: s.digest}); s.accepted && s.known && m.lacks(it) {
+			m.need(it, at, signers(s.certificate), s.fetch.tries == 0)
+		}
+	}
+	m.eachLiveHeight(func(h *height) {
+		if h.number > m.reach() {
 			return
 		}
 		for sender := range h.slots {
-			s, slot := &h.slots[sender], Slot{h.number, sender}
-			if !s.lacksDigest() && !s.lacksBatch() || !m.expired(&s.fetch, (m.config.Delay+1)/2) {
-				continue
-			}
-			if !s.known {
-				certificates = append(certificates, slot)
-			} else if holder, ok := m.nextHolder(slot, s); ok {
-				if batches == nil {
-					batches = make([][]Slot, m.rules.Members)
-				}
-				batches[holder] = append(batches[holder], slot)
-			}
+			complete(Slot{h.number, sender}, h.number)
+		}
+		for _, slot := range h.adopted {
+			complete(slot, h.number)
 		}
 	})
-	m.sendFetch(Everyone, true, certificates)
-	for holder, slots := range batches {
-		m.sendFetch(holder, false, slots)
-	}
+	m.sendFetch(Everyone, true, uncertified)
+	m.pursueWants()
 }
 
-// nextHolder takes the connected holders in turn, and spreads slots over them.
-func (m *Machine) nextHolder(slot Slot, s *slotState) (member int, ok bool) {
-	up := slices.DeleteFunc(slices.Clone(s.holders), func(member int) bool { return !m.peers[member].up })
-	if len(up) == 0 {
-		return 0, false
+func signers(echoes []*echo) []int {
+	members := make([]int, len(echoes))
+	for i, e := range echoes {
+		members[i] = e.signer
 	}
-	return up[(slot.Height+uint64(slot.Sender+s.fetch.tries))%uint64(len(up))], true
+	return members
 }
-
-func (*fetch) useful(*Machine, int) bool { return true }
 
 // deliver answers as much as the peer's budget allows. It will ask again.
 func (f *fetch) deliver(m *Machine, from int) {
 	p := &m.peers[from]
 	m.dirty = true // a Flush refills the budget
 	for _, slot := range f.slots {
+		if !f.certificates && p.upgraded {
+			m.enqueue(from, slot, true)
+			continue
+		}
 		if !p.spend(lookupCost) {
 			return
 		}
@@ -99,13 +95,9 @@ func (f *fetch) deliver(m *Machine, from int) {
 
 func (m *Machine) serveCertificate(slot Slot, p *peer) []byte {
 	echoes := m.slot(slot).certificate
-	if slot.Height <= m.head.Height {
-		stored, _ := m.store.echoes(m.rules.Members, slot.Height)
-		for _, e := range stored {
-			p.budget -= len(e.signed)
-		}
-		t, _ := findCertificate(stored, slot.Sender, m.rules.Quorum())
-		echoes = t.echoes
+	if echoes == nil && slot.Height <= m.head.Height {
+		t, loaded := m.storedCertificate(slot)
+		echoes, p.budget = t.echoes, p.budget-loaded
 	}
 	if echoes == nil {
 		return nil
@@ -113,18 +105,18 @@ func (m *Machine) serveCertificate(slot Slot, p *peer) []byte {
 	return certificateFrame(slot, echoes)
 }
 
+// serveBatch returns the batch that is in the log, or else the one that we echoed.
 func (m *Machine) serveBatch(slot Slot) []byte {
+	if w := m.wants.bySlot[slot]; w != nil && w.batch != nil {
+		return w.batch.frame
+	}
 	if b := m.slot(slot).batch; b != nil {
 		return b.frame
 	}
-	if slot.Height < 1 || slot.Height > m.head.Height {
+	if slot.Height > m.head.Height {
 		return nil
 	}
-	for _, p := range m.store.settlement(m.rules.Members, slot.Height).parts {
-		if p.sender == slot.Sender && p.digest != emptyDigest {
-			frame, _ := m.store.get(batchKey(slot, p.fetched))
-			return frame
-		}
-	}
-	return nil
+	p := m.partOf(slot)
+	frame, _ := m.store.get(batchKey(slot, p != nil && p.fetched))
+	return frame
 }

@@ -3,35 +3,43 @@ package log
 import (
 	"errors"
 
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// maxHandedBytes bounds the parcels that we carry for one origin.
-const maxHandedBytes = 8 << 20
+const parcelDomain = "verdict/1/log/parcel\x00"
 
 // handoverWait is how many delays a helper has before all are asked.
 const handoverWait = 4
 
-// handover asks a peer to include a parcel that was left out (rule 7).
+// handover asks a peer to include a parcel that was left out (old rules).
 type handover struct{ *parcel }
+
+// signed is what the origin signs. It covers the entries as well as their number:
+// otherwise a helper could put other entries under the number, and the true ones
+// would be dropped as a copy.
+func (p *parcel) signed(rules *vote.Rules) sign.Check {
+	message := append(signedBytes(rules, parcelDomain, len(p.digest)), p.digest[:]...)
+	return sign.Check{Member: p.origin, Message: message, Signature: p.signature}
+}
 
 func (m *Machine) handoverFrame(p *parcel) []byte {
 	if p.signature == nil {
-		p.signature = m.config.Signer.Sign(p.claim(m.rules).Message)
+		p.signature = m.config.Signer.Sign(p.signed(m.rules).Message)
 	}
-	return p.append(newFrame(KindHandover, parcelOverhead+len(p.body)))
+	return p.appendOld(newFrame(KindHandover, parcelOverhead+len(p.body)))
 }
 
-// handOver passes on a parcel of ours that h left out. The first time it goes to
+// handOver passes on a parcel of ours that a height left out. The first time it goes to
 // one member whose batch got in, so that the log seldom stores it n times.
-func (m *Machine) handOver(c *carried, h *height) {
+func (m *Machine) handOver(c *carried) {
 	if c.handover.started {
 		c.handed = true
 		return
 	}
 	var helpers []int
-	for member := range h.slots {
-		if h.slots[member].accepted && m.peers[member].up {
+	for member := range m.peers {
+		if p := &m.peers[member]; !p.leftOut && p.up {
 			helpers = append(helpers, member)
 		}
 	}
@@ -43,9 +51,9 @@ func (m *Machine) handOver(c *carried, h *height) {
 
 // tendHandovers gives overdue parcels to everyone, and tries them again itself.
 func (m *Machine) tendHandovers() {
-	room := maxHandedBytes
+	room := m.limits.handed
 	for _, c := range m.queue.carried {
-		if (c.handed || c.handover.started) && m.expired(&c.handover, handoverWait*m.config.Delay) {
+		if (c.handed || c.handover.started) && m.runTimer(&c.handover, handoverWait*m.config.Delay) {
 			c.handed = false
 			if room -= len(c.body); room >= 0 {
 				m.send(Everyone, m.handoverFrame(c.parcel))
@@ -59,10 +67,13 @@ func (h handover) check(rules *vote.Rules, from int) error {
 		return errors.New("a parcel is not its sender's own")
 	}
 	h.hash()
-	return verify(rules, h.claim(rules))
+	return verify(rules, h.signed(rules))
 }
 
 func (h handover) useful(m *Machine, _ int) bool {
+	if m.NewRules() {
+		return false
+	}
 	count, size := 1, len(h.body)
 	for _, c := range m.queue.carried {
 		if c.origin == h.origin {
@@ -72,7 +83,7 @@ func (h handover) useful(m *Machine, _ int) bool {
 			count, size = count+1, size+len(c.body)
 		}
 	}
-	return count <= markSpan && size <= maxHandedBytes && m.marks[h.origin].admits(h.sequence)
+	return count <= markSpan && h.load().fits(m.limits.batch) && size <= m.limits.handed && m.marks[h.origin].admits(h.sequence)
 }
 
 func (h handover) deliver(m *Machine, _ int) {

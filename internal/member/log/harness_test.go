@@ -72,7 +72,7 @@ type sentFrame struct {
 }
 
 // newCluster starts four members, less those that the test speaks for.
-func newCluster(t testing.TB, puppets ...int) *cluster {
+func newOldCluster(t testing.TB, puppets ...int) *cluster {
 	const members = 4
 	c := &cluster{
 		t: t, ring: keyring.StandIn(members, false), machines: make([]*Machine, members),
@@ -291,5 +291,5 @@ func messages[M Message](c *cluster, from int) (all []M) {
 
 // shutOut loses a member's batches, so that it is left out of every height.
 func shutOut(member int) func(from, to int, frame []byte) bool {
-	return func(from, _ int, frame []byte) bool { return from == member && KindOf(frame) == KindBatch }
+	return func(from, _ int, frame []byte) bool { return from == member && KindOf(frame) == KindOldBatch }
 }

@@ -1,9 +1,6 @@
 package log
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // height is an unsettled height.
 type height struct {
@@ -17,16 +14,21 @@ type height struct {
 	unstored    []*echo  // parts of certificates, for the next Flush
 	echoRecords int      // how many records of such parts the store has
 
-	echoAt, proposeAt time.Duration // when lingering ends, once it has begun
+	joined   bool // it has come within reach, and its timeouts run
+	joinedAt time.Duration
+	saidYes  bool
+	// When each wait of pace.go ends, once it has begun.
+	echoAt, proposeAt, noesAt time.Duration
 
-	claims  []claim // what peers say that they settled here
-	vouched bool    // t+1 of them agree
+	counted bool // its accepted batches' claims are
+	adopted []Slot
 }
 
 // slotState is what we know of a slot.
 type slotState struct {
-	batch   *batch // the one that we echoed, unless it is fetched
-	fetched bool
+	batch   *batch // the one that we echoed
+	passed  bool
+	refused bool
 	// twoFaced is set once the sender shows a batch other than the certified one.
 	// We check no more of its batches here.
 	twoFaced bool
@@ -35,38 +37,23 @@ type slotState struct {
 	tallies     []tally
 	certificate []*echo
 
-	known   bool // the digest is certain
-	digest  hash
-	holders []int // an honest one among them has that batch
-	fetch   retry
+	known  bool // the digest is certain
+	digest hash
+	fetch  retry // for the certificate
 
 	proposed, wanted  bool
 	decided, accepted bool
 }
 
-func (s *slotState) held() bool      { return s.batch != nil }
-func (s *slotState) certified() bool { return s.certificate != nil }
-func (s *slotState) rejected() bool  { return s.decided && !s.accepted }
-func (s *slotState) mayEcho() bool   { return s.batch == nil && !s.rejected() }
-
-func (s *slotState) needsEcho(signer int) bool {
-	return !s.known && !s.rejected() && (s.heard == nil || !s.heard[signer])
-}
-
+func (s *slotState) held() bool        { return s.batch != nil }
+func (s *slotState) certified() bool   { return s.known }
+func (s *slotState) rejected() bool    { return s.decided && !s.accepted }
 func (s *slotState) lacksDigest() bool { return s.accepted && !s.known }
 
-func (s *slotState) lacksBatch() bool {
-	return s.accepted && s.known && s.digest != emptyDigest && (s.batch == nil || s.batch.digest != s.digest)
-}
+func (s *slotState) echoedBy(member int) bool { return s.heard != nil && s.heard[member] }
 
-func (s *slotState) identify(digest hash, holders []int) {
-	s.known, s.digest, s.holders, s.tallies = true, digest, holders, nil
-}
-
-// hold keeps a batch that is stored as echoed.
-func (h *height) hold(b *batch) {
-	h.slots[b.Sender].batch = b
-	h.unsigned = append(h.unsigned, pick{b.Sender, b.digest})
+func (s *slotState) identify(t tally) {
+	s.known, s.digest, s.certificate, s.tallies = true, t.digest, t.echoes, nil
 }
 
 func (h *height) decide(sender int, accepted bool) {
@@ -79,52 +66,28 @@ func (h *height) decide(sender int, accepted bool) {
 	}
 }
 
-// complete reports whether the height needs nothing more to settle.
-func (h *height) complete() bool {
-	if h.decided < len(h.slots) {
-		return false
-	}
-	for i := range h.slots {
-		if s := &h.slots[i]; s.lacksDigest() || s.lacksBatch() {
-			return false
-		}
-	}
-	return true
-}
-
 func (m *Machine) inWindow(number uint64) bool {
 	return number > m.head.Height && number-m.head.Height <= m.config.Window
 }
 
-// notice notes that a peer is at a height, and reports whether it is in the window.
-func (m *Machine) notice(number uint64) bool {
-	if !m.lagging && number > m.head.Height+min(m.config.Window, 4*m.config.Pipeline) {
-		m.lagging, m.dirty = true, true
-	}
-	return m.inWindow(number)
-}
+// isLive reports whether a height is in the window, and may still need our part.
+func (m *Machine) isLive(number uint64) bool { return m.inWindow(number) && !m.isVouched(number) }
 
-// slot returns a slot's state for reading. One that has none yet is blank.
+// slot returns the state of a slot that is open or late. Any other slot is blank,
+// and must not be changed.
 func (m *Machine) slot(slot Slot) *slotState {
 	if h := m.heights[slot.Height]; h != nil {
 		return &h.slots[slot.Sender]
+	}
+	if late := m.lateSlot(slot); late != nil {
+		return &late.slotState
 	}
 	return &blankSlot
 }
 
 var blankSlot slotState
 
-// height returns the state of a height in the window.
-func (m *Machine) height(number uint64) *height {
-	h := m.heights[number]
-	if h == nil {
-		h = &height{number: number, slots: make([]slotState, m.rules.Members)}
-		m.heights[number] = h
-	}
-	return h
-}
-
-// open is height, for one that some member has begun.
+// open returns the state of a height in the window that some member has begun.
 func (m *Machine) open(number uint64) *height {
 	if number > m.learned {
 		if m.learned == m.head.Height {
@@ -132,7 +95,12 @@ func (m *Machine) open(number uint64) *height {
 		}
 		m.learned, m.dirty = number, true
 	}
-	return m.height(number)
+	h := m.heights[number]
+	if h == nil {
+		h = &height{number: number, slots: make([]slotState, m.rules.Members)}
+		m.heights[number] = h
+	}
+	return h
 }
 
 // eachHeight visits the heights that are under way, lowest first.
@@ -144,27 +112,20 @@ func (m *Machine) eachHeight(visit func(*height)) {
 	}
 }
 
-// Decided takes in the decision of a slot's binary instance. A repeat is harmless.
-func (m *Machine) Decided(slot Slot, accepted bool) {
-	if slot.Sender < m.rules.Members && m.notice(slot.Height) {
-		m.open(slot.Height).decide(slot.Sender, accepted)
-		m.dirty = true
-	}
+// eachLiveHeight leaves out the heights that others are known to have settled.
+func (m *Machine) eachLiveHeight(visit func(*height)) {
+	m.eachHeight(func(h *height) {
+		if !m.isVouched(h.number) {
+			visit(h)
+		}
+	})
 }
 
-// propose applies rules 3 and 4.
-func (m *Machine) propose(h *height) {
-	enough := h.accepted >= m.rules.Quorum()
-	// The wait for the other certificates begins with the first.
-	if !enough && (!slices.ContainsFunc(h.slots, func(s slotState) bool { return s.certified() }) ||
-		m.lingers(h, &h.proposeAt, (*slotState).certified)) {
-		return
-	}
-	for sender := range h.slots {
-		if s := &h.slots[sender]; !s.proposed && !s.decided && (s.certified() || enough) {
-			s.proposed = true
-			m.out.Proposals = append(m.out.Proposals, Proposal{Slot{h.number, sender}, s.certified()})
-		}
+// Decided takes in the decision of a slot's binary instance. A repeat is harmless.
+func (m *Machine) Decided(slot Slot, accepted bool) {
+	if slot.Sender < m.rules.Members && m.inWindow(slot.Height) {
+		m.open(slot.Height).decide(slot.Sender, accepted)
+		m.dirty = true
 	}
 }
 

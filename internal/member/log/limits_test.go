@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
 
@@ -37,20 +38,20 @@ func TestTheLargestAppendFitsAFrameEvenWhenHandedOver(t *testing.T) {
 	entries := slices.Repeat([]api.NewEntry{plain("a")}, api.MaxAppendEntries)
 	entries[0], entries[1] = largest, largest
 	entries[2] = plain(strings.Repeat("y", api.MaxAppendBytes-2*api.MaxEntry-(api.MaxAppendEntries-3)))
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.lose = shutOut(0)
 	s := c.append(0, entries...)
 	c.run()
 	if len(s.Indexes) != len(entries) || s.Indexes[len(entries)-1] != api.MaxAppendEntries {
 		t.Fatalf("it got %d indexes", len(s.Indexes))
 	}
-	if maxBatchBytes+maxBatchParcels*parcelOverhead+100 > transport.MaxFrame {
+	if maxBatchBytes+maxBatchOverhead(vote.MaxMembers)+100 > transport.MaxFrame {
 		t.Fatal("a full batch is over the transport's limit")
 	}
 }
 
 func TestAFullQueueRefusesAndRecovers(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	c.lose = func(int, int, []byte) bool { return true }
 	many := slices.Repeat([]api.NewEntry{plain("a")}, api.MaxAppendEntries)
 	for range MaxQueuedEntries / api.MaxAppendEntries {
@@ -68,15 +69,15 @@ func TestAFullQueueRefusesAndRecovers(t *testing.T) {
 }
 
 func TestAFloodOfBatchesAndParcelsIsBounded(t *testing.T) {
-	c := newCluster(t, 1, 2, 3)
+	c := newOldCluster(t, 1, 2, 3)
 	m := c.machines[0]
 	p := c.parcel(3, 1, largest)
 	for height := range uint64(MaxWindow + 10) {
-		c.deliver(3, newBatch(Slot{height, 3}, []*parcel{p}).frame, 0)
+		c.deliver(3, newOldBatch(Slot{height, 3}, []*parcel{p}).frame, 0)
 	}
 	held := 0
 	m.eachHeight(func(h *height) { held += len(h.slots[3].batch.frame) })
-	if limit := maxEarlyBytes + int(m.reach())*(api.MaxEntry+100); held == 0 || held > limit {
+	if limit := m.limits.early + int(m.reach())*(api.MaxEntry+100); held == 0 || held > limit {
 		t.Errorf("it holds %d bytes of batches, and the limit is %d", held, limit)
 	}
 
@@ -84,7 +85,7 @@ func TestAFloodOfBatchesAndParcelsIsBounded(t *testing.T) {
 	for sequence := range uint64(12) {
 		c.deliver(3, liar.handoverFrame(c.parcel(3, sequence, largest)), 0)
 	}
-	if count := len(m.queue.carried); count != maxHandedBytes/api.MaxEntry-1 {
+	if count := len(m.queue.carried); count != m.limits.handed/api.MaxEntry-1 {
 		t.Errorf("it carries %d large parcels", count)
 	}
 	for sequence := range uint64(500) {
@@ -96,9 +97,9 @@ func TestAFloodOfBatchesAndParcelsIsBounded(t *testing.T) {
 }
 
 func TestAFloodOfEchoesIsBounded(t *testing.T) {
-	c := newCluster(t, 1, 2, 3)
+	c := newOldCluster(t, 1, 2, 3)
 	for i := range 300 {
-		b := newBatch(Slot{uint64(i % 100), 1}, []*parcel{c.parcel(1, uint64(i), plain("a"))})
+		b := newOldBatch(Slot{uint64(i % 100), 1}, []*parcel{c.parcel(1, uint64(i), plain("a"))})
 		c.deliver(3, c.echo(3, b).frame(), 0)
 	}
 	if m := c.machines[0]; len(m.heights) != MaxWindow || len(m.heights[1].slots[1].tallies) != 1 {
@@ -107,14 +108,13 @@ func TestAFloodOfEchoesIsBounded(t *testing.T) {
 }
 
 func TestAFloodOfRequestsIsBounded(t *testing.T) {
-	c := newCluster(t, 3)
+	c := newOldCluster(t, 3)
 	c.append(0, largest)
 	c.run()
 	c.sent = nil
-	liar := &Machine{}
-	liar.sendFetch(0, false, slices.Repeat([]Slot{{1, 0}}, maxFetch))
+	liar, request := &Machine{}, &fetch{slots: slices.Repeat([]Slot{{1, 0}}, maxFetch)}
 	for range 50 {
-		c.deliver(3, liar.out.Frames[0].Payload, 0)
+		c.deliver(3, request.frame(), 0)
 		c.deliver(3, liar.statusFrame(), 0)
 		c.deliver(3, binary.BigEndian.AppendUint64(newFrame(KindRootRequest, 8), 1), 0)
 		c.run()
@@ -146,7 +146,7 @@ func (s *copyingStore) Get(key string) ([]byte, bool, error) {
 // Each batch has a large retry, which is dropped, and one new byte.
 func TestAReadOfBatchesFullOfCopiesIsBounded(t *testing.T) {
 	const count = 3 * api.LogPageBytes / api.MaxEntry
-	c := newCluster(t)
+	c := newOldCluster(t)
 	for range count {
 		c.append(0, api.NewEntry{Key: "k", Data: largest.Data}, plain("a"))
 		c.run()
@@ -173,10 +173,10 @@ func TestAReadOfBatchesFullOfCopiesIsBounded(t *testing.T) {
 }
 
 func TestBadCertificatesAreRefused(t *testing.T) {
-	c := newCluster(t, 1, 2, 3)
-	b := newBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("a"))})
-	other := newBatch(Slot{1, 3}, nil)
-	later := newBatch(Slot{2, 3}, b.parcels)
+	c := newOldCluster(t, 1, 2, 3)
+	b := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("a"))})
+	other := newOldBatch(Slot{1, 3}, nil)
+	later := newOldBatch(Slot{2, 3}, b.parcels)
 	forged := c.echo(3, b)
 	forged.signature = c.echo(2, b).signature
 	c.machines[0].Decided(b.Slot, true)
@@ -184,7 +184,7 @@ func TestBadCertificatesAreRefused(t *testing.T) {
 		"a repeated signer": c.echo(2, b),
 		"another digest":    c.echo(3, other),
 		"another height":    c.echo(3, later),
-		"another slot":      c.echo(3, newBatch(Slot{1, 2}, b.parcels)),
+		"another slot":      c.echo(3, newOldBatch(Slot{1, 2}, b.parcels)),
 		"a bad signature":   forged,
 	} {
 		if c.offer(3, 0, certificateFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), third})) == nil {
@@ -196,13 +196,13 @@ func TestBadCertificatesAreRefused(t *testing.T) {
 	}
 	c.deliver(3, certificateFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), c.echo(3, b)}), 0)
 	c.deliver(2, other.frame, 0)
-	if s := c.machines[0].slot(b.Slot); s.digest != b.digest || !s.lacksBatch() || s.batch != nil {
+	if s := c.machines[0].slot(b.Slot); s.digest != b.digest || !c.machines[0].lacks(item{Slot: b.Slot, digest: b.digest}) || s.batch != nil {
 		t.Error("a batch with another digest was taken")
 	}
 }
 
 func TestRestartAndMemoryDoNotGrowWithTheLog(t *testing.T) {
-	c := newCluster(t)
+	c := newOldCluster(t)
 	readsAfter := func(heights int) int {
 		for range heights {
 			size := c.machines[0].Head().Size
@@ -225,7 +225,7 @@ func TestRestartAndMemoryDoNotGrowWithTheLog(t *testing.T) {
 }
 
 func TestEveryIndexCanBeReadAndProved(t *testing.T) {
-	c := newCluster(t, 3)
+	c := newOldCluster(t, 3)
 	var want []string
 	for round := range 40 {
 		entries := make([]api.NewEntry, 1+round*round%67)
@@ -236,7 +236,7 @@ func TestEveryIndexCanBeReadAndProved(t *testing.T) {
 		c.append(round%3, entries...)
 		c.run()
 		// A liar adds heights with no entries.
-		c.deliver(3, newBatch(Slot{c.machines[0].Head().Height + uint64(round%5), 3}, nil).frame, 0)
+		c.deliver(3, newOldBatch(Slot{c.machines[0].Head().Height + uint64(round%5), 3}, nil).frame, 0)
 		c.run()
 		c.checkProof(round%3, uint64(len(want)), want[len(want)-1])
 		if round == 20 {
@@ -265,7 +265,7 @@ func TestSlotKeysStayOutOfUsersReach(t *testing.T) {
 // FuzzFrame feeds a member that is busy with every kind of work.
 func FuzzFrame(f *testing.F) {
 	busy := func(t testing.TB) *cluster {
-		c := newCluster(t)
+		c := newOldCluster(t)
 		c.append(1, keyed("k", "a"))
 		c.wait(checkpointWait + 1)
 		c.lose = shutOut(3)
@@ -286,7 +286,7 @@ func FuzzFrame(f *testing.F) {
 	if len(seen) != int(KindRoot) {
 		f.Fatalf("the seeds have only the kinds %v", seen)
 	}
-	rules := newCluster(f).ring.Rules
+	rules := newOldCluster(f).ring.Rules
 	f.Fuzz(func(t *testing.T, from uint8, frame []byte) {
 		if _, err := Parse(rules, frame); err != nil {
 			return

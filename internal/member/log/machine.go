@@ -12,11 +12,13 @@
 //	output:   when Dirty or at NextWake, Flush, sync the store if it says so, and
 //	          only then act on the Output
 //
-// Prepare, Parse and Check do the hashing and check the signatures. They do not
-// touch the machine, and so need not hold up its other work.
+// The caller loses no frame except with a link, and reports that with LinkDown or
+// LinkUp. Prepare, Parse and Check do the hashing and check the signatures. They
+// do not touch the machine, and so need not hold up its other work.
 package log
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -31,12 +33,6 @@ const Never = time.Duration(math.MaxInt64)
 // Everyone stands for all peers as the receiver of a frame.
 const Everyone = -1
 
-// Bounds on the heights that are under way.
-const (
-	DefaultPipeline = 4
-	MaxWindow       = 64
-)
-
 // Config is what a machine gets from outside.
 type Config struct {
 	Self   int
@@ -45,18 +41,27 @@ type Config struct {
 	Store  Store
 	// Delay is the expected network delay. Every wait is a multiple of it.
 	Delay time.Duration
-	// SequenceFloor is above the number of any parcel that a lost disk recorded.
+	// SequenceFloor is above the number of any parcel that a lost disk recorded. It
+	// is zero if the member has never lost its disk.
 	SequenceFloor uint64
-	// Pipeline is how far beyond the settled height the member opens heights for
-	// its own entries. It follows others twice as far. Zero means DefaultPipeline.
-	Pipeline uint64
-	// Window is how far beyond the settled height it holds what peers send. Zero
-	// means MaxWindow.
-	Window uint64
 	// NewRules says that the cluster has followed the new rules from its first height.
 	NewRules bool
 	// Journal holds the records of earlier Outputs' Journals that the vote log has.
 	Journal [][]byte
+
+	// The remaining fields let a simulation scale the limits down. All members must
+	// have the same values, and zero means the default.
+
+	// Pipeline is how far beyond the settled height the member opens heights for
+	// its own entries. It follows others twice as far.
+	Pipeline uint64
+	// Window is how far beyond the settled height it echoes batches. The limits on
+	// numbers of slots and heights derive from it.
+	Window uint64
+	// Unit is the number of bytes from which the limits on bytes and entries derive.
+	Unit int
+	// SlotLife is for how many heights a batch that was left out can be adopted.
+	SlotLife uint64
 }
 
 // Frame is a message for one peer, or for Everyone. Its payload is shared.
@@ -99,41 +104,60 @@ type Output struct {
 	Proven uint64
 }
 
+func (o Output) followedBy(next Output) Output {
+	return Output{
+		Frames:    append(o.Frames, next.Frames...),
+		Proposals: append(o.Proposals, next.Proposals...),
+		Journal:   append(o.Journal, next.Journal...),
+		Wants:     append(o.Wants, next.Wants...),
+		Ordered:   append(o.Ordered, next.Ordered...),
+	}
+}
+
 // Machine is one member's share of the log.
 type Machine struct {
 	config Config
+	limits limits
 	rules  *vote.Rules
 	store  *records
 	now    time.Duration
 	wake   time.Duration
 	dirty  bool
-	out    Output
+
+	out         Output
+	promised    bool     // out has something that a crash must not make us forget
+	withheld    bool     // the last Flush kept out back, to let other output go first
+	unjournaled [][]byte // certificates that neither a sync nor a Journal has covered
+	shown       Head     // by the last Output
 
 	head    Head
 	marks   []mark // by origin
 	tree    tree
 	heights map[uint64]*height // the unsettled ones
 	learned uint64             // the highest height that some member has opened
+	busy    int                // how many members had entries in the last settled height
 
-	peers    []peer
-	refilled time.Duration // when the peers' budgets last grew
-	queue    queue
-	roots    roots
+	peers      []peer
+	refilled   time.Duration // when the peers' budgets last grew
+	queue      queue
+	roots      roots
+	switchover switchover
+	wants      wants
+	catchUp    catchUp
+	readiness  readiness
 
-	stall   retry
-	lagging bool          // a peer is far ahead
-	askAt   time.Duration // no sooner does that make us ask again
+	lateEchoes []*lateSlot // to sign at the next Flush
+	stall      retry
+	push       retry // for our batches that were left out
 }
 
 // New returns a machine in the state that the store holds. All that the store
 // shows must be durable.
 func New(config Config) (*Machine, error) {
-	if config.Pipeline == 0 {
-		config.Pipeline = DefaultPipeline
-	}
-	if config.Window == 0 {
-		config.Window = MaxWindow
-	}
+	config.Pipeline = cmp.Or(config.Pipeline, DefaultPipeline)
+	config.Window = cmp.Or(config.Window, MaxWindow)
+	config.Unit = cmp.Or(config.Unit, DefaultUnit)
+	config.SlotLife = cmp.Or(config.SlotLife, DefaultSlotLife)
 	switch {
 	case config.Self < 0 || config.Self >= config.Rules.Members:
 		return nil, errors.New("log: Self is not one of the members")
@@ -141,9 +165,12 @@ func New(config Config) (*Machine, error) {
 		return nil, errors.New("log: Delay must be above zero")
 	case config.Window < 2*config.Pipeline || config.Window > MaxWindow:
 		return nil, errors.New("log: Window must be from twice Pipeline to MaxWindow")
+	case config.Unit < MinUnit || config.Unit > DefaultUnit:
+		return nil, errors.New("log: Unit must be from MinUnit to DefaultUnit")
 	}
 	m := &Machine{
 		config:  config,
+		limits:  deriveLimits(config),
 		rules:   config.Rules,
 		store:   &records{Store: config.Store},
 		wake:    Never,
@@ -151,12 +178,16 @@ func New(config Config) (*Machine, error) {
 		marks:   make([]mark, config.Rules.Members),
 		heights: map[uint64]*height{},
 		peers:   make([]peer, config.Rules.Members),
+		queue:   queue{named: map[string]place{}},
+		wants:   wants{bySlot: map[Slot]*want{}},
+		catchUp: catchUp{reports: map[uint64]*report{}},
 	}
 	m.tree.store = m.store
 	for i := range m.peers {
-		m.peers[i].budget = serveBurst
+		m.peers[i] = peer{budget: serveBurst, upgraded: config.NewRules, early: map[uint64]*batch{}}
 	}
 	m.recover()
+	m.config.Journal = nil
 	if m.store.err != nil {
 		return nil, m.store.err
 	}
@@ -174,89 +205,107 @@ func (m *Machine) Dirty() bool { return m.dirty }
 func (m *Machine) NextWake() time.Duration { return m.wake }
 
 // Flush takes every step that is possible. The last Output must have been acted
-// on. An error comes from the store, and stops the machine for good.
+// on. If some of the output needs a sync and some does not, Flush returns the
+// latter alone and leaves the machine Dirty. An error stops the machine for good:
+// the store has failed, or the error is ErrForked.
 func (m *Machine) Flush(now time.Duration) (Output, error) {
 	m.now, m.wake = max(m.now, now), Never
-	before := m.out.Head
-	m.refillBudgets()
-	for again := true; again && m.store.err == nil; {
-		m.tendHandovers()
-		m.sendBatches()
-		m.eachHeight(m.signEchoes)
-		m.eachHeight(m.storeCertificates)
-		again = m.settleReady()
-	}
-	m.eachHeight(m.propose)
-	m.fetchMissing()
-	m.tendLag()
-	m.tendStall()
-	m.tendRoots()
-
+	m.respond()
 	out := m.out
-	m.out, m.dirty = Output{Head: m.head}, false
+	m.out = Output{}
+	m.advance()
 	if m.store.err != nil {
-		m.wake = Never
+		m.wake, m.dirty = Never, false
 		return Output{}, m.store.err
 	}
-	out.Head, out.Proven = m.head, m.roots.latest.Size
-	// A write that nothing yet depends on can wait for the next sync.
-	if m.store.unsynced && (len(out.Frames) > 0 || len(out.Proposals) > 0 || out.Head != before) {
-		out.Sync, m.store.unsynced = true, false
+
+	sync := m.promised && m.store.unsynced
+	m.withheld = sync && !m.withheld && len(out.Frames)+len(out.Proposals) > 0
+	if m.dirty = m.withheld; !m.withheld {
+		out, m.out = out.followedBy(m.out), Output{}
+		m.promised, m.shown = false, m.head
+		if sync {
+			out.Sync, out.Journal = true, nil
+			m.store.unsynced, m.unjournaled = false, nil
+		}
 	}
+	out.Head, out.Proven = m.shown, m.roots.latest.Size
 	return out, nil
 }
 
-// Admit reports whether a peer's message is worth checking.
+// respond takes the steps that promise nothing new, and so need no sync.
+func (m *Machine) respond() {
+	m.refillBudgets()
+	m.measureLinks()
+	m.passIdleHeights()
+	m.eachHeight(m.storeCertificates)
+	m.eachLiveHeight(m.propose)
+	m.drainOutboxes()
+}
+
+// advance takes all the other steps.
+func (m *Machine) advance() {
+	m.tendStatements()
+	for again := true; again && m.store.err == nil; {
+		m.tendReadiness()
+		m.tendHandovers()
+		m.signLateEchoes()
+		m.pushLateBatches()
+		m.takeTurns()
+		m.eachLiveHeight(m.signEchoes)
+		m.eachHeight(m.storeCertificates)
+		again = m.settleReady()
+	}
+	m.eachLiveHeight(m.proposeByOldRules)
+	m.eachLiveHeight(m.propose)
+	m.tendCatchUp()
+	m.fetchMissing()
+	m.tendStall()
+	m.tendRoots()
+	m.drainOutboxes()
+	m.feedPeers()
+}
+
+// Admit takes note that a peer's message has arrived, and reports whether it is
+// worth checking.
 func (m *Machine) Admit(from int, message Message) bool {
-	return from != m.config.Self && message.useful(m, from)
+	if from == m.config.Self {
+		return false
+	}
+	m.overhear(from, message)
+	return m.sift(from, message)
 }
 
 // Receive takes in a peer's message.
 func (m *Machine) Receive(c Checked) {
-	if m.Admit(c.from, c.message) {
+	if c.from != m.config.Self && m.sift(c.from, c.message) {
 		c.message.deliver(m, c.from)
 	}
+}
+
+// sift turns a message away unless it is useful.
+func (m *Machine) sift(from int, message Message) (kept bool) {
+	kept = message.useful(m, from)
+	if b, isBatch := message.(*batch); isBatch && !kept {
+		m.turnAway(from, b)
+	}
+	m.dirty = m.dirty || m.store.err != nil
+	return kept
 }
 
 // reach is the highest height that the member takes part in.
 func (m *Machine) reach() uint64 { return m.head.Height + 2*m.config.Pipeline }
 
-func (m *Machine) send(to int, payload []byte) {
-	m.out.Frames, m.dirty = append(m.out.Frames, Frame{To: to, Payload: payload}), true
-}
+// send queues a frame, unless its receiver would be unable to parse it.
+func (m *Machine) send(to int, payload []byte) { m.sendIn(to, payload, len(payload) >= m.limits.bulk) }
 
-// due reports whether a time has come. If not, it arranges a Flush for then.
-func (m *Machine) due(at time.Duration) bool {
-	if at > m.now {
-		m.wake = min(m.wake, at)
+func (m *Machine) sendIn(to int, payload []byte, bulk bool) {
+	switch {
+	case KindOf(payload) <= lastOldKind || to != Everyone && m.peers[to].up && m.peers[to].upgraded:
+		m.out.Frames, m.dirty = append(m.out.Frames, Frame{to, payload, bulk}), true
+	case to == Everyone:
+		for member := range m.peers {
+			m.sendIn(member, payload, bulk)
+		}
 	}
-	return at <= m.now
 }
-
-// maxDoublings bounds the growth of a retry's wait.
-const maxDoublings = 5
-
-// retry is a timer with back-off. Its zero value has not started.
-type retry struct {
-	started bool
-	tries   int
-	at      time.Duration
-}
-
-// expired starts a timer if need be, and reports whether it has run out. If so,
-// it starts it again for twice as long.
-func (m *Machine) expired(r *retry, first time.Duration) bool {
-	if !r.started {
-		*r = retry{started: true, at: m.now + first}
-	}
-	if !m.due(r.at) {
-		return false
-	}
-	r.tries++
-	r.at = m.now + first<<min(r.tries, maxDoublings)
-	m.due(r.at)
-	return true
-}
-
-// immediately is a retry whose first try waits for nothing.
-var immediately = retry{started: true}

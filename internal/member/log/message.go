@@ -21,7 +21,7 @@ type Kind byte
 
 // The kinds of message.
 const (
-	KindBatch Kind = iota + 1
+	KindOldBatch Kind = iota + 1
 	KindEcho
 	KindCertificate
 	KindFetch
@@ -30,7 +30,20 @@ const (
 	KindSummary
 	KindRootRequest
 	KindRoot
+
+	KindBatch
+	KindPass
+	KindOffer
+	KindRefusal
+	KindNotice
+	KindReceipt
+	KindFollow
+	KindOutlines
+	KindStatements
 )
+
+// lastOldKind is the last kind that a member which has not upgraded can parse.
+const lastOldKind = KindRoot
 
 // KindOf returns the kind of a frame that a machine has sent.
 func KindOf(frame []byte) Kind { return Kind(frame[1]) }
@@ -63,7 +76,7 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 	}
 	var message Message
 	switch Kind(r.Byte()) {
-	case KindBatch:
+	case KindOldBatch, KindBatch:
 		message = r.batch(frame)
 	case KindEcho:
 		message = r.echo()
@@ -72,7 +85,7 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 	case KindFetch:
 		message = r.fetch()
 	case KindHandover:
-		message = handover{r.parcel()}
+		message = handover{r.oldParcel()}
 	case KindStatus:
 		message = status{settled: r.Uint64()}
 	case KindSummary:
@@ -81,6 +94,22 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 		message = rootRequest{size: r.Uint64()}
 	case KindRoot:
 		message = &signedRoot{size: r.Uint64(), root: r.hash(), signature: r.signature()}
+	case KindPass:
+		message = pass{height: r.Uint64()}
+	case KindOffer:
+		message = offer{Slot: r.slot(), digest: r.hash()}
+	case KindRefusal:
+		message = r.refusal()
+	case KindNotice:
+		message = notice{Slot: r.slot(), bytes: r.batchSize()}
+	case KindReceipt:
+		message = receipt{slots: r.slots(maxReceipt)}
+	case KindFollow:
+		message = follow{head: r.head(), rewind: r.Bool(), standing: r.Bool()}
+	case KindOutlines:
+		message = r.outlines()
+	case KindStatements:
+		message = r.statements()
 	default:
 		r.Fail(codec.ErrRange)
 	}
@@ -120,21 +149,45 @@ type unsigned struct{}
 
 func (unsigned) check(*vote.Rules, int) error { return nil }
 
+// alwaysUseful is part of the messages that cost too little to be worth sifting.
+type alwaysUseful struct{ unsigned }
+
+func (alwaysUseful) useful(*Machine, int) bool { return true }
+
 // reader reads the fields that the log's messages and records share.
 type reader struct {
 	*codec.Reader
-	members int
+	size int // of the cluster
 }
 
 func newReader(members int, data []byte) reader { return reader{codec.NewReader(data), members} }
 
 func (r reader) member() int {
 	member := int(r.Uint16())
-	if member >= r.members {
+	if member >= r.size {
 		r.Fail(codec.ErrRange)
 		return 0
 	}
 	return member
+}
+
+func appendMembers(data []byte, members []int) []byte {
+	data = codec.AppendCount(data, len(members))
+	for _, member := range members {
+		data = codec.AppendCount(data, member)
+	}
+	return data
+}
+
+// members reads a rising list.
+func (r reader) members(limit int) []int {
+	members := make([]int, r.Count(limit))
+	for i := range members {
+		if members[i] = r.member(); i > 0 && members[i] <= members[i-1] {
+			r.Fail(codec.ErrRange)
+		}
+	}
+	return members
 }
 
 func (r reader) hash() (h hash) {
@@ -178,7 +231,7 @@ func appendPicks(data []byte, picks []pick) []byte {
 
 // picks reads a list that rises by sender, and so names each at most once.
 func (r reader) picks(limit int) []pick {
-	picks := make([]pick, r.Count(min(limit, r.members)))
+	picks := make([]pick, r.Count(min(limit, r.size)))
 	for i := range picks {
 		picks[i] = pick{r.member(), r.hash()}
 		if i > 0 && picks[i].sender <= picks[i-1].sender {

@@ -1,9 +1,6 @@
 package log
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // Most of a height's cost is signatures, syncs and system calls, whatever its
 // batches hold. The waits here let its slots share them. Each is bounded, so none
@@ -15,36 +12,84 @@ func (m *Machine) linger() time.Duration {
 	return m.config.Delay * time.Duration(min(m.rules.Members, 25)) / 100
 }
 
-// lingers reports whether to hold back a step of a height, for slots that are not
-// ready for it. That costs no time while all members are timely, as the height
-// needs every slot. It does not wait for a member that the last height left out.
-func (m *Machine) lingers(h *height, until *time.Duration, ready func(*slotState) bool) bool {
+// spacing is the least time between two overlapping batches that are not full.
+func (m *Machine) spacing() time.Duration {
+	return min(m.linger()*time.Duration(m.rules.Members), 2*m.config.Delay)
+}
+
+// expectsMore reports whether a slot that is likely to have a batch is not yet ready
+// for a step. Under the new rules a batch is likely only while several members are
+// busy, as a wait for a member that passes would cost a whole message delay.
+func (m *Machine) expectsMore(h *height, ready func(*slotState) bool) bool {
+	oldRules := !m.newRulesAt(h.number)
 	for sender := range h.slots {
 		p, s := &m.peers[sender], &h.slots[sender]
-		if (p.up || sender == m.config.Self) && !p.leftOut && !s.decided && !ready(s) {
-			if *until == 0 {
-				*until = m.now + m.linger()
-			}
-			return !m.due(*until)
+		likely := oldRules && !p.leftOut || m.busy > 1 && p.busy
+		if likely && (p.up || sender == m.config.Self) && !s.decided && !s.passed && !ready(s) {
+			return true
 		}
 	}
 	return false
 }
 
-// mayOpen reports whether to begin a height for our own entries. A height overlaps
-// the one before only if that is slow, as over a long distance, or if a full batch
-// is waiting. Otherwise both would compete for the same processors.
-func (m *Machine) mayOpen(number uint64) bool {
-	if !m.maySeal() && !slices.ContainsFunc(m.queue.carried, (*carried).ready) {
+// holdBackProposals lets a height's proposals share one flush of the vote log. Noes
+// wait for the first yes: the height cannot settle without that slot anyway, and
+// their flush would be in its way.
+func (m *Machine) holdBackProposals(h *height, hasYes bool) (held bool) {
+	switch {
+	case h.decided >= m.rules.Quorum():
 		return false
+	case !hasYes && !h.saidYes && h.accepted == 0 && h.expectsYes():
+		return m.holdBack(&h.noesAt, m.config.Delay)
+	default:
+		return m.expectsMore(h, (*slotState).certified) && m.holdBack(&h.proposeAt, m.linger())
 	}
-	if number == m.head.Height+1 {
-		return true
+}
+
+// expectsYes reports whether some slot's batch is on its way to a certificate.
+func (h *height) expectsYes() bool {
+	for i := range h.slots {
+		if s := &h.slots[i]; !s.decided && !s.proposed && (s.held() || len(s.tallies) > 0) {
+			return true
+		}
 	}
+	return false
+}
+
+// cargoTime returns from when our batch at a height may hold entries, or Never.
+func (m *Machine) cargoTime(number uint64) time.Duration {
+	self := &m.peers[m.config.Self]
+	switch {
+	case !m.hasParcelFor(number), m.mayHaveUsedSlots():
+		return Never
+	case !m.newRulesAt(number):
+		return 0
+	case !self.echoed.with(m.limits.batch.bytes).fits(m.limits.own):
+		return Never
+	case len(self.late) > 0 && !m.hasFullBatch():
+		// A distant member would spend its allowance on tiny batches.
+		return m.queue.cargoAt + m.spacing()
+	}
+	return 0
+}
+
+// openingTime returns when to begin a height that nobody else has, or Never. A height
+// overlaps the one before only if that is slow, as over a long distance, or if a full
+// batch is waiting. Otherwise both would compete for the same processors.
+func (m *Machine) openingTime(number uint64) time.Duration {
+	isNext := number == m.head.Height+1
 	last := m.slot(Slot{number - 1, m.config.Self})
-	if number > m.head.Height+m.config.Pipeline || !last.known && !last.decided {
-		return false
+	switch {
+	case number > m.head.Height+m.config.Pipeline:
+		return Never
+	case number < m.switchover.at, isNext && (m.switchover.isReady() || m.awaitsAdoption()):
+		return 0
+	case isNext:
+		return m.cargoTime(number)
+	case !last.known && !last.decided && !last.passed:
+		return Never
+	case m.hasFullBatch():
+		return m.cargoTime(number)
 	}
-	slow := min(m.linger()*time.Duration(m.rules.Members), 2*m.config.Delay)
-	return !m.queue.unsealed.fitsBatch() || m.due(m.queue.sentAt+slow)
+	return max(m.cargoTime(number), m.queue.turnAt+m.spacing())
 }

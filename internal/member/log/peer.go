@@ -7,24 +7,47 @@ import "time"
 const (
 	serveRate  = 64 << 20 // a second
 	serveBurst = 12 << 20
+	budgetWait = 10 * time.Millisecond // before going on with a peer that had none left
 
-	lookupCost = 4 << 10
+	lookupCost = 1 << 10
 	rootCost   = 64 << 10
 )
 
 // stallWait is how many delays may pass with nothing settled before we send again.
 const stallWait = 3
 
-// maxResendBytes bounds the batches that are sent again to one peer at one time.
+// maxResendBytes bounds the batches that are sent again at one time, to one peer that
+// has not upgraded.
 const maxResendBytes = 4 << 20
 
+// peer is what we keep about a member. Ours has only the fields of a sender.
 type peer struct {
-	up         bool
-	upgraded   bool   // it can parse the frames of the new rules
-	leftOut    bool   // of the last settled height
-	settled    uint64 // the height that it last told us of
-	budget     int
-	rootWanted uint64 // the size of the log whose root it wants signed, or 0
+	// Its link.
+	up            bool
+	upgraded      bool // it can parse the frames of the new rules
+	hasStatements bool // it has been sent ours
+	outbox        outbox
+	inflow        inflow
+	feed          feed
+	paging        oldPaging
+	budget        int
+	rootWanted    uint64 // the size of the log whose root it wants signed, or 0
+
+	// Its log.
+	hasTold   bool
+	told      Head   // the end, as it last told us
+	firstTold uint64 // the height that it first told us of
+	seen      uint64 // the highest height that its messages were about
+	outlined  int    // the weight of its accounts that we hold
+
+	// Its slots.
+	suspicion
+	leftOut    bool        // of the last settled height
+	busy       bool        // it had entries there
+	echoed     usage       // of its allowance
+	late       []*lateSlot // by rising height
+	early      map[uint64]*batch
+	earlyBytes int
 }
 
 // spend reports whether the peer has any budget left, and if so charges it.
@@ -52,10 +75,14 @@ func (m *Machine) SetUpgraded(member int, upgraded bool) { m.peers[member].upgra
 
 // LinkUp reports a new link to a peer. Frames on any earlier one may be lost.
 func (m *Machine) LinkUp(member int) {
+	m.LinkDown(member)
 	p := &m.peers[member]
-	p.up, m.dirty = true, true
+	if p.up = true; p.upgraded {
+		m.raiseStore()
+	}
 	if p.spend(lookupCost) {
-		m.send(member, m.statusFrame())
+		m.probe(member)
+		m.resendLate(member)
 		p.budget -= m.resend(member)
 	}
 	// What has backed off for want of this peer need wait no longer. A first wait
@@ -69,13 +96,24 @@ func (m *Machine) LinkUp(member int) {
 }
 
 // LinkDown reports that a peer's link has ended. All links are down at the start.
-func (m *Machine) LinkDown(member int) { m.peers[member].up, m.dirty = false, true }
+func (m *Machine) LinkDown(member int) {
+	m.forgetSource(member)
+	p := &m.peers[member]
+	p.up, p.hasStatements, p.seen, m.dirty = false, false, 0, true
+	p.outbox, p.inflow, p.feed, p.paging, p.suspicion = outbox{}, inflow{}, feed{}, oldPaging{}, suspicion{}
+}
 
-// resend repeats our part in the unsettled heights, and returns its size.
+// resend repeats our part in the unsettled heights, and returns its size. The peer may
+// have dropped it for being too far ahead.
 func (m *Machine) resend(member int) (size int) {
-	m.eachHeight(func(h *height) {
-		own := &h.slots[m.config.Self]
-		if own.batch != nil && !own.decided && (own.heard == nil || !own.heard[member]) && size < maxResendBytes {
+	m.eachLiveHeight(func(h *height) {
+		switch own := &h.slots[m.config.Self]; {
+		case own.passed:
+			m.send(member, pass{height: h.number}.frame())
+		case !own.held() || own.decided || own.echoedBy(member):
+		case m.peers[member].upgraded:
+			m.offer(member, own.batch)
+		case size < maxResendBytes:
 			m.send(member, own.batch.frame)
 			size += len(own.batch.frame)
 		}
@@ -92,7 +130,7 @@ func (m *Machine) resend(member int) (size int) {
 // silent once all that are connected have named our height.
 func (m *Machine) tendStall() {
 	working := m.learned > m.head.Height
-	concerned := func(p *peer) bool { return p.up && (working || p.settled != m.head.Height) }
+	concerned := func(p *peer) bool { return p.up && (working || !p.hasTold || p.told.Height != m.head.Height) }
 	needed := working
 	for i := range m.peers {
 		needed = needed || concerned(&m.peers[i])
@@ -101,16 +139,22 @@ func (m *Machine) tendStall() {
 		m.stall = retry{}
 		return
 	}
-	if !m.expired(&m.stall, stallWait*m.config.Delay) {
+	if !m.runTimer(&m.stall, m.delays(stallWait)) {
 		return
 	}
 	for member := range m.peers {
 		if concerned(&m.peers[member]) {
-			m.send(member, m.statusFrame())
+			m.probe(member)
 			m.resend(member)
 		}
 	}
-	m.eachHeight(func(h *height) {
+	// A pass leaves nothing on disk. After a restart, the word of the one member that
+	// has settled a height may be all that shows that the height was ever opened.
+	if next := m.head.Height + 1; m.NewRules() && m.catchUp.reports[next] != nil && m.heights[next] == nil {
+		m.open(next)
+		m.wakeAt(m.now + 1)
+	}
+	m.eachLiveHeight(func(h *height) {
 		if h.number <= m.reach() {
 			m.wantDecisions(h)
 		}

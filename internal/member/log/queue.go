@@ -9,12 +9,6 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 )
 
-// Limits on the entries that were appended here and are not yet ordered.
-const (
-	MaxQueuedEntries = 200_000
-	MaxQueuedBytes   = 64 << 20
-)
-
 // sequenceBlock is how many parcel numbers one record reserves.
 const sequenceBlock = 1 << 16
 
@@ -24,7 +18,15 @@ type queue struct {
 	carried  []*carried    // oldest first
 	own      load          // of all our submissions
 	unsealed load          // of the waiting ones
-	sentAt   time.Duration // our latest batch
+
+	named     map[string]place // the runs of our submissions that have idempotency keys
+	following int              // the retries that wait for those
+
+	turnAt  time.Duration // our latest batch or pass
+	cargoAt time.Duration // our latest batch with entries
+	// yieldFrom, under the old rules, is the height from which handed parcels may come
+	// before our own, or 0.
+	yieldFrom uint64
 
 	next     uint64 // the number of our next parcel
 	reserved uint64 // no number from here on has left this member
@@ -34,9 +36,11 @@ type queue struct {
 type carried struct {
 	*parcel
 	submissions []*Submission // if it is ours
-	height      uint64        // of our latest unsettled batch that has it, or 0
-	handed      bool          // we count on others to include it
-	handover    retry
+	height      uint64        // of our latest batch that may yet bring it in, or 0
+
+	// Only under the old rules.
+	handed   bool // we count on others to include it
+	handover retry
 	// insistent puts it in every batch, once it has been left out of a helper's. If
 	// helpers took turns, each overlapping height could leave out the one that has it.
 	insistent bool
@@ -44,52 +48,53 @@ type carried struct {
 
 func (c *carried) ready() bool { return c.height == 0 && !c.handed }
 
-// Append queues a submission, or fails with api.ErrFull.
+// Append queues a submission, less the entries that are in the log or the queue
+// already. It fails with api.ErrFull, api.ErrTooLarge or api.ErrInvalid.
 func (m *Machine) Append(s *Submission) error {
 	q := &m.queue
-	total := q.own.plus(s.load())
-	if total.entries > MaxQueuedEntries || total.bytes > MaxQueuedBytes {
-		return fmt.Errorf("%w: %d entries with %d bytes are waiting to be ordered", api.ErrFull, q.own.entries, q.own.bytes)
+	if s.callKey != nil && !m.NewRules() {
+		return fmt.Errorf("%w: a key for a whole call needs the log's new rules, which start once every member has upgraded", api.ErrInvalid)
 	}
-	// Entries that are already waiting have had their Flush, and wait for a height.
-	unsealed := q.unsealed.plus(s.load())
-	m.dirty = m.dirty || len(q.waiting) == 0 || !unsealed.fitsBatch()
-	q.waiting, q.own, q.unsealed = append(q.waiting, s), total, unsealed
+	if !s.load().fits(m.limits.batch) {
+		return fmt.Errorf("%w: a batch holds %d entries and %d bytes", api.ErrTooLarge, m.limits.batch.entries, m.limits.batch.bytes)
+	}
+	repeats, queued := m.findRepeats(s.content)
+	rest := s.without(repeats)
+	total := q.own.plus(rest.load())
+	if !total.fits(m.limits.queue) || q.following+queued > m.limits.queue.entries {
+		return fmt.Errorf("%w: %d entries with %d bytes are waiting to be ordered, and so are %d retries",
+			api.ErrFull, q.own.entries, q.own.bytes, q.following)
+	}
+	if m.track(s, repeats, rest); len(rest.leaves) > 0 {
+		q.waiting, q.own, q.unsealed = append(q.waiting, s), total, q.unsealed.plus(rest.load())
+		// Entries that are already waiting have had their Flush, and wait for a height.
+		m.dirty = m.dirty || len(q.waiting) == 1 || m.hasFullBatch()
+	}
+	m.dirty = m.dirty || m.store.err != nil
 	return nil
 }
+
+func (m *Machine) hasFullBatch() bool { return !m.queue.unsealed.fits(m.limits.batch) }
 
 // Queued returns how many entries were appended here and are not yet ordered.
 func (m *Machine) Queued() int { return m.queue.own.entries }
 
-// sendBatches applies rule 1. It leaves no gap below a height that we have heard
-// of: a liar may name only a far one, and that cannot settle before the rest.
-func (m *Machine) sendBatches() {
-	for number := m.head.Height + 1; number <= m.reach(); number++ {
-		slot := Slot{number, m.config.Self}
-		if s := m.slot(slot); s.batch != nil || s.decided {
-			continue
-		}
-		if number > m.learned && !m.mayOpen(number) {
-			return
-		}
-		b := newBatch(slot, m.fill(number))
-		m.echo(m.open(number), b)
-		m.send(Everyone, b.frame)
-		m.queue.sentAt = m.now
-	}
+// hasParcelFor reports whether we have entries for our batch at a height.
+func (m *Machine) hasParcelFor(number uint64) bool {
+	return m.maySeal() || slices.ContainsFunc(m.queue.carried, func(c *carried) bool {
+		return c.ready() && (c.origin == m.config.Self || !m.newRulesAt(number))
+	})
 }
 
 // fill chooses the parcels for our batch at a height, oldest first.
 func (m *Machine) fill(number uint64) (parcels []*parcel) {
-	if m.maySeal() {
-		m.seal()
-	}
+	m.seal()
 	var total load
 	for _, c := range m.queue.carried {
-		if !c.ready() && !c.insistent {
+		if !c.ready() || c.origin != m.config.Self {
 			continue
 		}
-		if total = total.plus(c.load()); !total.fitsBatch() || len(parcels) == maxBatchParcels {
+		if total = total.plus(c.load()); !total.fits(m.limits.batch) {
 			break
 		}
 		c.height, parcels = number, append(parcels, c.parcel)
@@ -108,12 +113,15 @@ func (m *Machine) maySeal() bool {
 	return oldest < 0 || q.next-q.carried[oldest].sequence < markSpan
 }
 
-// seal makes a parcel of the oldest submissions.
+// seal makes a parcel of the oldest submissions, if it may.
 func (m *Machine) seal() {
+	if !m.maySeal() {
+		return
+	}
 	q := &m.queue
 	var total load
 	taken := 0
-	for ; taken < len(q.waiting) && total.plus(q.waiting[taken].load()).fitsBatch(); taken++ {
+	for ; taken < len(q.waiting) && total.plus(q.waiting[taken].load()).fits(m.limits.batch); taken++ {
 		total = total.plus(q.waiting[taken].load())
 	}
 	submissions := slices.Clone(q.waiting[:taken])
@@ -127,6 +135,13 @@ func (m *Machine) seal() {
 			p.body, p.leaves = append(p.body, s.body...), append(p.leaves, s.leaves...)
 			s.body = p.body[start:] // so that the first copy can be freed
 		}
+	}
+	first := 0
+	for _, s := range submissions {
+		if s.callKey != nil {
+			p.calls = append(p.calls, call{first, len(s.leaves), s.callKey})
+		}
+		first += len(s.leaves)
 	}
 	p.hash()
 	q.carried = append(q.carried, &carried{parcel: p, submissions: submissions})
@@ -155,22 +170,21 @@ func (m *Machine) acknowledge(p *parcel, indexes []uint64) {
 	}
 	for _, s := range q.carried[i].submissions {
 		count := len(s.leaves)
-		s.Indexes, indexes = indexes[:count:count], indexes[count:]
 		q.own = q.own.minus(s.load())
-		s.body, s.leaves = nil, nil
-		m.out.Ordered = append(m.out.Ordered, s)
+		m.order(s, indexes[:count:count])
+		indexes = indexes[count:]
 	}
 	q.carried = slices.Delete(q.carried, i, i+1)
 }
 
 // review goes through the queue after a height has settled.
-func (m *Machine) review(h *height) {
+func (m *Machine) review() {
 	q := &m.queue
 	q.next = max(q.next, m.marks[m.config.Self].highest+1)
 	var displaced []*Submission
 	q.carried = slices.DeleteFunc(q.carried, func(c *carried) bool {
 		if m.marks[c.origin].admits(c.sequence) {
-			return false
+			return c.origin != m.config.Self && m.NewRules() // its origin sends it from now on
 		}
 		// A parcel of ours loses its number only if our disk was an old copy. It can
 		// never count now, so its entries are safe to send under another.
@@ -181,14 +195,14 @@ func (m *Machine) review(h *height) {
 	})
 	q.waiting = slices.Insert(q.waiting, 0, displaced...)
 
+	if !m.NewRules() {
+		m.reviewByOldRules()
+		return
+	}
 	for _, c := range q.carried {
-		if c.height == h.number {
+		c.handed, c.handover = false, retry{}
+		if c.height <= m.head.Height && !m.isPushing(c.height) {
 			c.height = 0
-			if c.origin == m.config.Self {
-				m.handOver(c, h)
-			} else {
-				c.insistent = true
-			}
 		}
 	}
 }

@@ -45,7 +45,7 @@ func (r *records) scan(members int, head Head, from uint64, visit func(index uin
 		}
 		index := r.sizeAfter(height - 1)
 		for _, p := range r.settlement(members, height).parts {
-			if p.kept > 0 && index+uint64(p.kept) >= from && !r.scanPart(members, height, p, index, from, visit) {
+			if p.kept > 0 && index+uint64(p.kept) >= from && !r.scanPart(members, p, index, from, visit) {
 				return
 			}
 			index += uint64(p.kept)
@@ -58,11 +58,10 @@ func (r *records) scan(members int, head Head, from uint64, visit func(index uin
 }
 
 // scanPart is scan for one batch, whose entries come after an index.
-func (r *records) scanPart(members int, height uint64, p *part, index, from uint64, visit func(uint64, []byte) bool) bool {
-	slot := Slot{height, p.sender}
-	b := r.batch(members, slot, p.fetched)
+func (r *records) scanPart(members int, p *part, index, from uint64, visit func(uint64, []byte) bool) bool {
+	b := r.batch(members, p.Slot, p.fetched)
 	if b == nil {
-		r.damaged(batchKey(slot, p.fetched), errMissing)
+		r.damaged(batchKey(p.Slot, p.fetched), errMissing)
 		return false
 	}
 	position := 0

@@ -1,7 +1,9 @@
 package log
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"sort"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -12,15 +14,7 @@ import (
 // recover reads the end of the log and the heights after it. Its work does not
 // grow with the log, but for the search for that end.
 func (m *Machine) recover() {
-	switch version, found := m.store.number(versionKey); {
-	case !found:
-		m.store.put(versionKey, storeVersion, nil)
-		m.queue.next = max(m.config.SequenceFloor, 1)
-		return
-	case version != storeVersion:
-		m.store.fail(fmt.Errorf("the ordered log has format %d, and this program reads format %d", version, storeVersion))
-		return
-	}
+	m.recoverRules()
 	m.recoverHead()
 	m.store.decode(m.rules.Members, sequenceKey, func(r reader) { m.queue.reserved = r.Uint64() })
 	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.marks[m.config.Self].highest+1)
@@ -32,9 +26,56 @@ func (m *Machine) recover() {
 		}
 		m.roots.latest = p.Checkpoint
 	}
+	journaled := m.readJournal()
 	for i := range uint64(MaxWindow) {
-		m.recoverHeight(m.head.Height + 1 + i)
+		m.recoverHeight(m.head.Height+1+i, journaled[m.head.Height+1+i])
 	}
+	for sender := range m.peers {
+		m.recoverLate(sender)
+	}
+}
+
+// recoverRules reads which rules the log follows, or records that in a new store.
+func (m *Machine) recoverRules() {
+	version, found := m.store.number(versionKey)
+	switch {
+	case !found && m.config.NewRules:
+		version = storeVersion
+		m.store.put(switchKey, 1, nil)
+		m.store.put(versionKey, version, nil)
+	case !found:
+		version = oldStoreVersion
+		m.store.put(switchKey, 0, nil)
+		m.store.put(versionKey, version, nil)
+	case version != oldStoreVersion && version != storeVersion:
+		m.store.fail(fmt.Errorf("the ordered log has format %d, and this program reads formats up to %d", version, storeVersion))
+	}
+	w := &m.switchover
+	w.at, _ = m.store.number(switchKey)
+	w.raised = version == storeVersion
+	m.store.decode(m.rules.Members, consentKey, func(r reader) { w.without = r.members(m.rules.Tolerated()) })
+	switch begunNew := w.at == 1; {
+	case begunNew && !m.config.NewRules:
+		m.store.fail(errors.New("the ordered log was begun with log_rules = 2 in cluster.toml, so that line must stay"))
+	case !begunNew && m.config.NewRules:
+		m.store.fail(errors.New("the ordered log was begun without log_rules = 2 in cluster.toml, so remove that line: " +
+			"the log moves to the new rules by itself once all members have upgraded"))
+	}
+}
+
+// readJournal returns the echoes in the vote log, by height.
+func (m *Machine) readJournal() map[uint64][]*echo {
+	byHeight := map[uint64][]*echo{}
+	for _, record := range m.config.Journal {
+		r := newReader(m.rules.Members, record)
+		for _, e := range r.echoes() {
+			byHeight[e.height] = append(byHeight[e.height], e)
+		}
+		if err := r.End(); err != nil {
+			m.store.fail(fmt.Errorf("%w: a certificate in the vote log: %w", ErrDamaged, err))
+		}
+	}
+	return byHeight
 }
 
 func (m *Machine) recoverHead() {
@@ -51,7 +92,7 @@ func (m *Machine) recoverHead() {
 		return
 	}
 	m.head = Head{Height: last, Size: m.store.sizeAfter(last)}
-	m.learned, m.out.Head = last, m.head
+	m.learned, m.shown = last, m.head
 	copy(m.marks, m.store.settlement(m.rules.Members, last).marks)
 
 	m.tree.tiles = m.head.Size / tileWidth
@@ -63,27 +104,49 @@ func (m *Machine) recoverHead() {
 
 // recoverHeight brings back our echoes, so that we make no others, and the
 // certificates that we may have proposed yes on.
-func (m *Machine) recoverHeight(number uint64) {
+func (m *Machine) recoverHeight(number uint64, journaled []*echo) {
 	members := m.rules.Members
 	for sender := range members {
 		if b := m.store.batch(members, Slot{number, sender}, false); b != nil {
 			b.hash()
-			m.open(number).hold(b)
+			m.hold(b)
 		}
 	}
-	if echoes, count := m.store.echoes(members, number); count > 0 {
+	echoes, records := m.store.echoes(members, number)
+	for _, e := range echoes {
+		e.stored = true
+	}
+	if echoes = append(echoes, journaled...); len(echoes) > 0 {
 		h := m.open(number)
-		h.echoRecords = count
-		for _, e := range echoes {
-			e.stored = true
-		}
+		h.echoRecords = records
 		for sender := range members {
 			if t, found := findCertificate(echoes, sender, m.rules.Quorum()); found {
-				m.certify(h, &h.slots[sender], t)
+				m.certify(Slot{number, sender}, t)
 			}
 		}
+		m.storeCertificates(h) // the vote log may drop its copy after the next sync
 	}
 	if h := m.heights[number]; h != nil && number <= m.reach() {
 		m.wantDecisions(h)
+	}
+}
+
+// recoverLate brings back a sender's batches that can still be adopted, so that its
+// allowance and our claims outlive a restart.
+func (m *Machine) recoverLate(sender int) {
+	var listed []Slot
+	m.store.decode(m.rules.Members, lateListKey(sender), func(r reader) { listed = r.slots(math.MaxUint16) })
+	for _, slot := range listed {
+		if !m.adoptable(slot) {
+			continue
+		}
+		late := m.addLate(slot)
+		if t, _ := m.storedCertificate(slot); t.echoes != nil {
+			late.identify(t)
+		}
+		if b := m.store.batch(m.rules.Members, slot, false); b != nil && b.hasCargo() {
+			b.hash()
+			m.hold(b)
+		}
 	}
 }

@@ -1,109 +1,127 @@
 package log
 
 import (
-	"encoding/binary"
 	"errors"
+	"slices"
 
-	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/proof"
 )
-
-// settlement is the stored result of a height. It points at the batches where
-// they were first stored, so that entries are written once.
-type settlement struct {
-	marks []mark  // after the height
-	parts []*part // in the log's order
-}
-
-// part is an accepted batch's share of the log.
-type part struct {
-	pick
-	fetched bool
-	bytes   int    // of the batch
-	kept    int    // entries that were not copies
-	dropped []byte // one bit for each entry, up to the last copy
-}
-
-func (p *part) drop(position int) {
-	for len(p.dropped) <= position/8 {
-		p.dropped = append(p.dropped, 0)
-	}
-	p.dropped[position/8] |= 1 << (position % 8)
-}
-
-func (p *part) keeps(position int) bool {
-	return position/8 >= len(p.dropped) || p.dropped[position/8]>>(position%8)&1 == 0
-}
-
-func (s settlement) encode() []byte {
-	data := make([]byte, 0, 16*len(s.marks)+2+len(s.parts)*(pickSize+9))
-	for _, k := range s.marks {
-		data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, k.highest), k.taken)
-	}
-	data = codec.AppendCount(data, len(s.parts))
-	for _, p := range s.parts {
-		data = codec.AppendBool(append(codec.AppendCount(data, p.sender), p.digest[:]...), p.fetched)
-		data = codec.AppendCount(binary.BigEndian.AppendUint32(data, uint32(p.bytes)), p.kept)
-		data = append(codec.AppendCount(data, len(p.dropped)), p.dropped...)
-	}
-	return data
-}
-
-func (r reader) settlement() settlement {
-	s := settlement{marks: make([]mark, r.members)}
-	for i := range s.marks {
-		s.marks[i] = mark{highest: r.Uint64(), taken: r.Uint64()}
-	}
-	for range r.Count(r.members) {
-		s.parts = append(s.parts, &part{
-			pick:    pick{r.member(), r.hash()},
-			fetched: r.Bool(),
-			bytes:   int(r.Uint32()),
-			kept:    int(r.Uint16()),
-			dropped: r.Bytes(r.Count(maxBatchEntries / 8)),
-		})
-	}
-	return s
-}
 
 // settleReady settles as many heights as it can, and reports whether there were any.
 func (m *Machine) settleReady() (settled bool) {
 	for m.store.err == nil {
-		h := m.heights[m.head.Height+1]
-		if h == nil || !h.complete() {
+		items, known := m.nextOutline()
+		if !known || slices.ContainsFunc(items, m.lacks) {
 			break
 		}
-		m.settle(h)
+		m.settle(items)
 		settled = true
 	}
 	return settled
 }
 
-// settle applies rule 6. The height's own record is written last. Until then a
-// crash only makes the member settle it again, with the same writes.
-func (m *Machine) settle(h *height) {
-	members := uint64(m.rules.Members)
-	result := settlement{marks: m.marks}
-	for i := range members {
-		sender := int((h.number + i) % members)
-		s := &h.slots[sender]
-		if m.peers[sender].leftOut = !s.accepted; s.accepted {
-			p := &part{pick: pick{sender, s.digest}}
-			if s.digest != emptyDigest {
-				p.fetched, p.bytes = s.fetched, len(s.batch.frame)
-				m.extend(s.batch, p)
-			}
-			result.parts = append(result.parts, p)
+// nextOutline works out what the next height adds, from the peers' word or from the
+// height's decisions.
+func (m *Machine) nextOutline() (items outline, known bool) {
+	number := m.head.Height + 1
+	if m.isVouched(number) {
+		return m.catchUp.reports[number].outline, true
+	}
+	h := m.heights[number]
+	if h == nil || h.decided < len(h.slots) {
+		return nil, false
+	}
+	var accepted outline
+	var batches []*batch
+	for place := range h.slots {
+		slot := Slot{number, m.senderAt(number, place)}
+		s := &h.slots[slot.Sender]
+		if !s.accepted {
+			continue
+		}
+		it := item{Slot: slot, digest: s.digest}
+		if !s.known || m.lacks(it) {
+			return nil, false
+		}
+		accepted = append(accepted, it)
+		if b, _ := m.batchOf(it); b != nil {
+			batches = append(batches, b)
 		}
 	}
-	m.store.put(heightKey(h.number), m.head.Size, result.encode())
-	m.head.Height, m.stall = h.number, retry{}
-	delete(m.heights, h.number)
-	m.review(h)
-
-	if next := m.heights[h.number+1]; h.vouched && (next == nil || !next.vouched) {
-		m.askPeers()
+	if !h.counted {
+		h.counted, h.adopted = true, m.adopt(batches)
+		for _, slot := range h.adopted {
+			late := m.openLate(slot)
+			late.decided, late.accepted = true, true
+		}
 	}
+	for _, slot := range h.adopted {
+		s := m.slot(slot)
+		if !s.known {
+			return nil, false
+		}
+		items = append(items, item{Slot: slot, digest: s.digest})
+	}
+	return append(items, accepted...), true
+}
+
+// settle applies rule 6. The height's own record is written last. Until then a
+// crash only makes the member settle it again, with the same writes.
+func (m *Machine) settle(items outline) {
+	number := m.head.Height + 1
+	result := settlement{marks: m.marks}
+	for i := range m.peers {
+		m.peers[i].leftOut, m.peers[i].busy = true, false
+	}
+	m.busy = 0
+	for _, it := range items {
+		result.parts = append(result.parts, m.enter(it, number))
+	}
+	var own *batch
+	if h := m.heights[number]; h != nil {
+		own = h.slots[m.config.Self].batch
+		m.noteSilence(h)
+		m.keepLeftOut(h)
+	}
+	m.store.put(heightKey(number), m.head.Size, result.encode(number))
+
+	m.head.Height, m.learned, m.stall, m.promised = number, max(m.learned, number), retry{}, true
+	delete(m.heights, number)
+	for _, it := range items {
+		m.forgetWant(it.Slot)
+		m.closeLate(it.Slot)
+	}
+	m.forgetReport(number)
+	m.expireLate()
+	if own != nil {
+		m.spreadCertificates(own)
+	}
+	m.review()
+	m.admitEarly(number + m.config.Window)
+}
+
+// enter puts one batch in the log, as part of a height.
+func (m *Machine) enter(it item, number uint64) *part {
+	result, sender := &part{item: item{Slot: it.Slot, digest: it.digest}}, &m.peers[it.Sender]
+	if it.Height == number {
+		sender.leftOut = false
+	} else {
+		m.store.put(adoptionKey(it.Slot), number, nil)
+	}
+	if it.digest == emptyDigest {
+		return result
+	}
+	b, fetched := m.batchOf(it)
+	result.fetched, result.bytes = fetched, len(b.frame)
+	if it.Height == number && len(b.parcels) > 0 {
+		sender.busy = true
+		m.busy++
+	}
+	for _, r := range b.records {
+		r.apply(m, b.Sender, number)
+	}
+	m.extend(b, result)
+	return result
 }
 
 // extend adds a batch's entries to the log, less the copies (rule 8).
@@ -114,49 +132,62 @@ func (m *Machine) extend(b *batch, result *part) {
 	}
 	position := 0
 	for _, p := range b.parcels {
-		if !m.marks[p.origin].admits(p.sequence) {
-			for range p.count {
-				result.drop(position)
-				position++
+		if m.marks[p.origin].admits(p.sequence) {
+			m.marks[p.origin].take(p.sequence)
+			m.extendByParcel(p, result, position)
+		} else {
+			for i := range p.count {
+				result.drop(position + i)
 			}
-			continue
 		}
-		m.marks[p.origin].take(p.sequence)
-
-		var indexes []uint64
-		if p.origin == m.config.Self {
-			indexes = make([]uint64, p.count)
-		}
-		i := 0
-		for key := range p.body.all() {
-			index, isNew := m.place(key, p.leaves[i])
-			if isNew {
-				result.kept++
-			} else {
-				result.drop(position)
-			}
-			if indexes != nil {
-				indexes[i] = index
-			}
-			i, position = i+1, position+1
-		}
-		if indexes != nil {
-			m.acknowledge(p, indexes)
-		}
+		position += p.count
 	}
 }
 
-// place returns an entry's index, which is the next one unless it is a retry.
-func (m *Machine) place(key []byte, leaf hash) (index uint64, isNew bool) {
-	if len(key) > 0 {
-		name := retryKey(key, leaf)
-		// An index beyond the log's end is this very entry's, from before a crash.
-		if earlier, found := m.store.number(name); found && earlier <= m.head.Size {
-			return earlier, false
-		}
-		m.store.put(name, m.head.Size+1, nil)
+// extendByParcel is extend for a parcel that starts at a position in its batch.
+func (m *Machine) extendByParcel(p *parcel, result *part, position int) {
+	var indexes []uint64
+	if p.origin == m.config.Self {
+		indexes = make([]uint64, 0, p.count)
 	}
-	m.head.Size++
-	m.tree.add(leaf)
-	return m.head.Size, true
+	calls, i := p.calls, 0
+	// A run is a call, or else one entry.
+	runEnd, index, isNew := 0, uint64(0), false
+	for key := range p.body.all() {
+		switch {
+		case i < runEnd:
+			index++
+		case len(calls) > 0 && calls[0].first == i:
+			runEnd = i + calls[0].count
+			index, isNew = m.place(callKey(calls[0].key, p.leaves[i:runEnd]))
+			calls = calls[1:]
+		case len(key) > 0:
+			index, isNew = m.place(retryKey(key, p.leaves[i]))
+		default:
+			index, isNew = m.head.Size+1, true
+		}
+		if isNew {
+			m.head.Size++
+			m.tree.add(p.leaves[i])
+			result.kept++
+		} else {
+			result.drop(position + i)
+		}
+		if i++; indexes != nil {
+			indexes = append(indexes, index)
+		}
+	}
+	if indexes != nil {
+		m.acknowledge(p, indexes)
+	}
+}
+
+// place returns the index of a run that has an idempotency key. That is the next one,
+// unless the run is a retry.
+func (m *Machine) place(key string) (index uint64, isNew bool) {
+	if earlier, found := m.indexOf(key); found {
+		return earlier, false
+	}
+	m.store.put(key, m.head.Size+1, nil)
+	return m.head.Size + 1, true
 }

@@ -1,6 +1,7 @@
 package log
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
@@ -36,3 +37,24 @@ func (s Slot) append(data []byte) []byte {
 }
 
 func (r reader) slot() Slot { return Slot{r.Uint64(), r.member()} }
+
+// compare orders slots by height, and then by sender.
+func (s Slot) compare(other Slot) int {
+	return cmp.Or(cmp.Compare(s.Height, other.Height), s.Sender-other.Sender)
+}
+
+func appendSlots(data []byte, slots []Slot) []byte {
+	data = codec.AppendCount(data, len(slots))
+	for _, slot := range slots {
+		data = slot.append(data)
+	}
+	return data
+}
+
+func (r reader) slots(limit int) []Slot {
+	slots := make([]Slot, r.Count(limit))
+	for i := range slots {
+		slots[i] = r.slot()
+	}
+	return slots
+}

@@ -24,11 +24,18 @@ type Store interface {
 // ErrDamaged marks a store whose records do not fit together.
 var ErrDamaged = errors.New("the ordered log's records are damaged")
 
-const storeVersion = 1
+// The store's formats. A member raises its store to the second when it first says
+// that it knows the new rules, so that a program without them refuses the store.
+const (
+	oldStoreVersion = 1
+	storeVersion    = 2
+)
 
 // Records that there is one of.
 const (
-	versionKey    = "v" // its number is the storeVersion
+	versionKey    = "v" // its number is the store's format
+	switchKey     = "s" // its number is the first height under the new rules, or 0
+	consentKey    = "w" // the members that we consent to go on without
 	sequenceKey   = "q" // the end of the reserved parcel numbers
 	checkpointKey = "r" // the latest checkpoint, as a proof with no path
 )
@@ -51,6 +58,15 @@ func batchKey(slot Slot, fetched bool) string {
 // echoesKey names one of the lists of echoes that a height's certificates are in.
 func echoesKey(height uint64, i int) string { return numberedKey('e', height, i) }
 
+// lateCertificateKey names a certificate that came after its height had settled.
+func lateCertificateKey(slot Slot) string { return numberedKey('c', slot.Height, slot.Sender) }
+
+// lateListKey names a list that includes all of a sender's late slots.
+func lateListKey(sender int) string { return numberedKey('l', 0, sender) }
+
+// adoptionKey names the height that adopted a slot's batch.
+func adoptionKey(slot Slot) string { return numberedKey('a', slot.Height, slot.Sender) }
+
 // heightKey names a settlement. Its number is the log's size after it.
 func heightKey(height uint64) string { return numberedKey('h', height, 0) }
 
@@ -63,6 +79,16 @@ func retryKey(key []byte, leaf hash) string {
 	var space [len(leaf) + api.MaxIdempotencyKey]byte
 	sum := sha256.Sum256(append(append(space[:0], leaf[:]...), key...))
 	return "k" + string(sum[:])
+}
+
+// callKey is retryKey for a whole call. It names the index of the first entry.
+func callKey(key []byte, leaves []hash) string {
+	h := sha256.New()
+	h.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(key))), key...))
+	for i := range leaves {
+		h.Write(leaves[i][:])
+	}
+	return string(h.Sum([]byte{'u'}))
 }
 
 // records is a Store whose first error sticks. After it, reads find nothing and
@@ -134,7 +160,7 @@ func (r *records) sizeAfter(height uint64) uint64 {
 
 // settlement returns the result of a settled height. It is empty after an error.
 func (r *records) settlement(members int, height uint64) (s settlement) {
-	if !r.decode(members, heightKey(height), func(fields reader) { s = fields.settlement() }) {
+	if !r.decode(members, heightKey(height), func(fields reader) { s = fields.settlement(height) }) {
 		r.damaged(heightKey(height), errMissing)
 		return settlement{}
 	}
@@ -145,8 +171,9 @@ func (r *records) settlement(members int, height uint64) (s settlement) {
 func (r *records) batch(members int, slot Slot, fetched bool) (b *batch) {
 	if !r.decode(members, batchKey(slot, fetched), func(fields reader) {
 		frame := fields.Rest()
-		fields.Bytes(2)
-		b = fields.batch(frame)
+		if fields.Bytes(2) != nil {
+			b = fields.batch(frame)
+		}
 	}) {
 		return nil
 	}

@@ -1,0 +1,118 @@
+package log
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// This file gets batches that were left out into the log (rule 7).
+
+func (l *lateSlot) isClaimable() bool { return l.known && hasCargo(l.digest) }
+
+func (m *Machine) hasClaims() bool {
+	for i := range m.peers {
+		if slices.ContainsFunc(m.peers[i].late, (*lateSlot).isClaimable) {
+			return true
+		}
+	}
+	return false
+}
+
+// claims lists each sender's oldest late slots that we have certificates for. Those
+// were stored before the batch will be, and so are durable when it leaves.
+func (m *Machine) claims() (claims []Slot) {
+	for i := range m.peers {
+		first := len(claims)
+		for _, late := range m.peers[i].late {
+			if late.isClaimable() && len(claims)-first < maxClaims {
+				claims = append(claims, late.Slot)
+			}
+		}
+	}
+	slices.SortFunc(claims, Slot.compare)
+	return claims
+}
+
+// awaitsAdoption reports whether we have a reason to open a height without entries.
+// Only our own slots are one. Otherwise a liar could show us a certificate, and keep
+// us opening heights.
+func (m *Machine) awaitsAdoption() bool {
+	return slices.ContainsFunc(m.peers[m.config.Self].late, (*lateSlot).isClaimable)
+}
+
+// adopt returns the slots that the next height adopts, given its accepted batches.
+func (m *Machine) adopt(accepted []*batch) (adopted []Slot) {
+	var claims []Slot
+	for _, b := range accepted {
+		claims = append(claims, b.claims...)
+	}
+	if len(claims) == 0 {
+		return nil
+	}
+	slices.SortFunc(claims, Slot.compare)
+	taken := make([]int, m.rules.Members) // by sender
+	for len(claims) > 0 {
+		slot, claimers := claims[0], 1
+		for claimers < len(claims) && claims[claimers] == slot {
+			claimers++
+		}
+		claims = claims[claimers:]
+		if claimers > m.rules.Tolerated() && taken[slot.Sender] < maxClaims && m.adoptable(slot) {
+			taken[slot.Sender]++
+			adopted = append(adopted, slot)
+		}
+	}
+	return adopted
+}
+
+// spreadCertificates passes on the certificates behind claims of ours that keep
+// failing. A liar may have shown one to us alone. Until that slot is adopted we never
+// pass, which costs every append a message delay.
+func (m *Machine) spreadCertificates(own *batch) {
+	for _, slot := range own.claims {
+		if late := m.lateSlot(slot); late != nil && late.known {
+			if late.misses++; late.misses > 1 && bits.OnesCount(uint(late.misses)) == 1 {
+				m.send(Everyone, certificateFrame(slot, late.certificate))
+			}
+		}
+	}
+}
+
+// pushLateBatches keeps after the peers until our batches are adopted or expire.
+func (m *Machine) pushLateBatches() {
+	own := m.peers[m.config.Self].late
+	if len(own) == 0 {
+		m.push = retry{}
+		return
+	}
+	for _, late := range own {
+		if late.isClaimable() && !late.shown {
+			late.shown = true
+			m.send(Everyone, certificateFrame(late.Slot, late.certificate))
+		}
+	}
+	if m.runTimer(&m.push, m.delays(stallWait)) {
+		for member := range m.peers {
+			if m.peers[member].up {
+				m.resendLate(member)
+			}
+		}
+	}
+}
+
+func (m *Machine) resendLate(to int) {
+	for _, late := range m.peers[m.config.Self].late {
+		switch {
+		case late.isClaimable():
+			m.send(to, certificateFrame(late.Slot, late.certificate))
+		case late.held() && !late.echoedBy(to):
+			m.offer(to, late.batch)
+		}
+	}
+}
+
+// isPushing reports whether our batch at a settled height may still be adopted.
+func (m *Machine) isPushing(number uint64) bool {
+	late := m.lateSlot(Slot{number, m.config.Self})
+	return late != nil && late.held() && (!late.known || late.digest == late.batch.digest)
+}

@@ -1,0 +1,194 @@
+package log
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// answerWait is how many delays a peer has to answer a request for a small batch.
+const answerWait = 5
+
+// nobody is the source of a want that no peer is expected to fill.
+const nobody = -1
+
+// want is a batch that belongs in the log, and that we did not echo (rule 5).
+type want struct {
+	item
+	height  uint64 // at which it enters the log
+	holders []int  // an honest one among them has it
+	batch   *batch // once it has come
+
+	source  int           // the peer that we expect it from
+	asked   bool          // otherwise the source is its sender, which sent it unasked
+	since   time.Duration // we have expected it
+	backlog int           // the most bytes that may be ahead of it on that link, with its own
+	tried   []int
+	rounds  int   // in which every holder was tried
+	misled  []int // the peers that sent another batch
+}
+
+// wants are the batches that we are fetching, or have fetched and not yet settled.
+type wants struct {
+	bySlot  map[Slot]*want
+	open    []*want // oldest first, with some that have come since
+	fresh   int     // the position in open from which none has been looked at
+	checkAt time.Duration
+}
+
+// batchOf returns an item's batch if it is here, and whether it was fetched.
+func (m *Machine) batchOf(it item) (b *batch, fetched bool) {
+	if b := m.slot(it.Slot).batch; b != nil && b.digest == it.digest {
+		return b, false
+	}
+	if w := m.wants.bySlot[it.Slot]; w != nil {
+		return w.batch, true
+	}
+	return nil, false
+}
+
+func (m *Machine) lacks(it item) bool {
+	b, _ := m.batchOf(it)
+	return b == nil && it.digest != emptyDigest
+}
+
+// need starts to fetch a batch, unless it is here or wanted already. If it may be on
+// its way from its sender, we wait for that first.
+func (m *Machine) need(it item, height uint64, holders []int, underWay bool) {
+	if !m.lacks(it) || m.wants.bySlot[it.Slot] != nil {
+		return
+	}
+	w := &want{item: it, height: height, holders: holders, source: nobody, since: m.now}
+	if p := &m.peers[it.Sender]; p.up && (underWay || p.inflow.announced[it.Slot] > 0) {
+		w.source, w.tried = it.Sender, []int{it.Sender}
+	}
+	m.wants.bySlot[it.Slot], m.wants.open = w, append(m.wants.open, w)
+}
+
+// supply takes a batch for a want. It is stored apart from any batch that we echoed
+// in the slot, which stays our promise.
+func (m *Machine) supply(w *want, b *batch, from int) {
+	if b.digest != w.digest {
+		w.misled = append(w.misled, from)
+		return
+	}
+	m.store.put(batchKey(b.Slot, true), 0, b.frame)
+	w.batch, m.dirty = b, true
+	m.dropSource(w)
+}
+
+// forgetWant ends a want whose slot has entered the log.
+func (m *Machine) forgetWant(slot Slot) {
+	if w := m.wants.bySlot[slot]; w != nil {
+		m.dropSource(w)
+		delete(m.wants.bySlot, slot)
+	}
+}
+
+func (m *Machine) dropSource(w *want) {
+	if w.asked {
+		m.peers[w.source].inflow.askedBytes -= max(w.bytes, m.limits.leastCost)
+	}
+	w.source, w.asked, w.backlog = nobody, false, 0
+}
+
+// forgetSource gives up on what a link that has ended was to bring.
+func (m *Machine) forgetSource(member int) {
+	for _, w := range m.wants.open {
+		if w.source == member {
+			m.dropSource(w)
+		}
+	}
+	m.wants.checkAt = 0
+}
+
+// pursueWants asks for the new wants. Twice in each delay it also looks for sources
+// that are overdue.
+func (m *Machine) pursueWants() {
+	ws := &m.wants
+	if ws.checkAt <= m.now {
+		ws.open = slices.DeleteFunc(ws.open, func(w *want) bool { return w.batch != nil || ws.bySlot[w.Slot] != w })
+		ws.fresh, ws.checkAt = 0, 0
+	}
+	if len(ws.open) == 0 {
+		return
+	}
+	requests := make([][]Slot, m.rules.Members)
+	for _, w := range ws.open[ws.fresh:] {
+		if w.batch == nil && m.pursue(w) {
+			requests[w.source] = append(requests[w.source], w.Slot)
+		}
+	}
+	ws.fresh = len(ws.open)
+	m.holdBack(&ws.checkAt, (m.config.Delay+1)/2)
+	for member, slots := range requests {
+		m.sendFetch(member, false, slots)
+	}
+}
+
+// pursue moves a want to its next source if it is time to, and reports whether it did.
+func (m *Machine) pursue(w *want) (moved bool) {
+	if w.source != nobody {
+		in := &m.peers[w.source].inflow
+		if w.asked || in.announced[w.Slot] > 0 {
+			w.backlog = max(w.backlog, in.announcedBytes)
+		}
+		if m.now < m.deadline(w) && !slices.Contains(w.misled, w.source) {
+			return false
+		}
+		if w.asked {
+			// It gets fewer requests until it shows a better pace.
+			in.pace = max(in.pace, m.delays(slowestPace)/2)
+		}
+		m.dropSource(w)
+	}
+	source := m.nextSource(w)
+	if source == nobody && len(w.tried) > 0 {
+		w.tried, w.rounds = nil, w.rounds+1
+		source = m.nextSource(w)
+	}
+	if source == nobody {
+		return false
+	}
+	in := &m.peers[source].inflow
+	in.askedBytes += max(w.bytes, m.limits.leastCost)
+	w.source, w.asked, w.since, w.backlog, w.tried = source, true, m.now, in.askedBytes, append(w.tried, source)
+	return true
+}
+
+// deadline gives a source twice the time that our best other link would need.
+func (m *Machine) deadline(w *want) time.Duration {
+	wait, pace := (m.config.Delay+1)/2, m.bestPace(w.source)
+	if w.asked {
+		wait = m.delays(answerWait)
+	}
+	// If only the sender's link has been measured, one fetch measures another.
+	if pace == 0 && (w.asked || m.peers[w.source].inflow.pace == 0) {
+		pace = m.delays(assumedPace)
+	}
+	if w.asked {
+		pace = min(pace, m.delays(4*assumedPace)) // the others may only be out of favour
+	}
+	return w.since + (wait+2*m.transferTime(w.backlog, pace))<<min(w.rounds, maxDoublings)
+}
+
+// nextSource returns the holder that is likely to deliver first, among those not tried.
+func (m *Machine) nextSource(w *want) int {
+	best, soonest := nobody, Never
+	unmeasured := min(cmp.Or(m.bestPace(nobody), Never), m.delays(assumedPace))
+	for i := range m.peers {
+		member := (i + int(w.Height%uint64(len(m.peers))) + w.Sender) % len(m.peers)
+		p := &m.peers[member]
+		if !p.up || p.told.Height < w.height && !slices.Contains(w.holders, member) ||
+			slices.Contains(w.tried, member) || slices.Contains(w.misled, member) {
+			continue
+		}
+		queued := max(p.inflow.askedBytes, p.inflow.announcedBytes) + max(w.bytes, m.limits.leastCost)
+		// No link is so fast that it should get all the requests.
+		pace := max(cmp.Or(p.inflow.pace, unmeasured), m.config.Delay/16)
+		if at := m.transferTime(queued, pace); at < soonest {
+			best, soonest = member, at
+		}
+	}
+	return best
+}
