@@ -15,7 +15,7 @@ Definition try_step c (s : state) m (a : action) : option member :=
   match a with
   | Offer v => Some (Member (v :: offers) inbox written disk sent)
   | Sign 0 v =>
-      guard (existsb (eqb v) offers && negb (voted written 0 true) && negb (voted written 0 false))
+      guard (existsb (eqb v) offers && negb (voted written 0 (negb v)))
         (Member offers inbox (Voted 0 v [] :: written) disk sent)
   | Sign (S r) v =>
       let held := among (known s m) in

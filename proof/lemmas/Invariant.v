@@ -57,12 +57,12 @@ Lemma step_sound c s m a me : invariant c s -> step c s m a me -> sound c (signe
 Proof.
   intros Invariant Step. pose proof (known_signed c s m Invariant) as Known.
   destruct (Invariant m) as [Disk Sent One Inbox Justified Bare].
-  destruct Step as [v|v Offered NoYes NoNo|r v view _ Last _ View Choice|r v view Written|r v OnDisk|x Network
+  destruct Step as [v|v Offered NotOther|r v view _ Last _ View Choice|r v view Written|r v OnDisk|x Network
                    |r v shares _ _ Shares|r v Certificate|r v Written|]; split; simpl; auto using incl_tl, incl_refl, incl_cons.
   - intros x H. apply Justified in H. destruct x as [[|]|]; simpl in *; auto.
-  - assert (Fresh : forall w view, ~ In (Voted 0 w view) (written (s m))).
-    { intros w view H. assert (voted (written (s m)) 0 w = true) by (apply voted_In; eauto). destruct w; congruence. }
-    intros r u w a b [A|A] [B|B]; [congruence|inversion A; subst|inversion B; subst|eauto]; edestruct Fresh; eauto.
+  - assert (Same : forall w view, In (Voted 0 w view) (written (s m)) -> w = v).
+    { intros w view H. assert (voted (written (s m)) 0 w = true) by (apply voted_In; eauto). destruct v, w; simpl in *; congruence. }
+    intros r u w a b [A|A] [B|B]; [congruence|inversion A; subst; symmetry|inversion B; subst|]; eauto.
   - intros x [<-|H]; auto.
   - intros w view [H|H]; [congruence|eauto].
   - intros q u w a b [A|A] [B|B]; [congruence| | |eauto].

@@ -111,8 +111,9 @@ Inductive step : action -> member -> Prop :=
 | step_offer v :
     step (Offer v) (Member (v :: offers) inbox written disk sent)
 
+(* A member may sign its proposal again, as it does for one that it had moved out of memory. *)
 | step_propose v :
-    In v offers -> voted written 0 true = false -> voted written 0 false = false ->
+    In v offers -> voted written 0 (negb v) = false ->
     step (Sign 0 v) (Member offers inbox (Voted 0 v [] :: written) disk sent)
 
 (* The view is the part of what has arrived that the member has taken in when it chooses. *)

@@ -63,6 +63,7 @@ var scripts = []struct {
 	{"a decision", plain + voted + "0 receive 1 yes of 1;0 receive 1 yes of 3;0 decide 1 yes", allAccepted},
 	{"a combined decision", threshold + voted + "2 receive 1 yes combined;2 decide 1 yes", allAccepted},
 	{"a lost write is no vote", plain + "0 offer yes;0 sign 0 yes;0 crash;" + alone + "0 send 0 no", allAccepted},
+	{"the same proposal again", plain + proposed + "0 sign 0 yes", allAccepted},
 	{"unanimity", "trace x members 1 coordinator-from 1 scheme plain liars;" + alone + "0 decide 0 no", allAccepted},
 
 	{"unanimity with threshold signatures", "trace x members 1 coordinator-from 1 scheme threshold liars;" + alone + "0 decide 0 no", someRejected},
