@@ -120,6 +120,8 @@ type call struct {
 	header       http.Header
 	body         []byte
 	unrepeatable bool // a second copy would take effect too
+	// unknownIsAnswer has the body decoded also if the member does not know the name.
+	unknownIsAnswer bool
 }
 
 // post sends in as JSON.
@@ -162,7 +164,9 @@ func (c *Client) do(ctx context.Context, call call, out any) error {
 	case len(body) > maxAnswer:
 		return fmt.Errorf("the answer from %s has more than %d bytes", c.base, maxAnswer)
 	case response.StatusCode/100 != 2:
-		return newError(response, body)
+		if err := newError(response, body); !call.unknownIsAnswer || !errors.Is(err, ErrUnknown) {
+			return err
+		}
 	}
 	if err := json.Unmarshal(body, out); err != nil {
 		return c.unexpected(err.Error())

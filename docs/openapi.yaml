@@ -437,7 +437,7 @@ components:
       content: { application/json: { schema: { $ref: "#/components/schemas/Decision" } } }
     Pending:
       description: The name is known, and still undecided after the wait.
-      content: { application/json: { schema: { $ref: "#/components/schemas/Result" } } }
+      content: { application/json: { schema: { $ref: "#/components/schemas/Progress" } } }
     Unknown:
       description: This member has not heard of the name, even after the wait.
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
@@ -524,6 +524,22 @@ components:
         state: { type: string, enum: [decided, pending, unknown] }
         value: { type: boolean }
         round: { type: integer, format: int64 }
+    Progress:
+      type: object
+      description: How far an undecided name has come, as this member sees it.
+      required: [name, state]
+      properties:
+        name: { $ref: "#/components/schemas/Name" }
+        state: { type: string, enum: [pending] }
+        proposed_yes: { type: array, items: { type: string }, description: "Members' names." }
+        proposed_no: { type: array, items: { type: string } }
+        lacking: { type: array, items: { type: string }, description: The members whose proposal has not been seen. }
+        needed: { type: integer, description: How many more members must propose the leading value. }
+        deadline: { $ref: "#/components/schemas/OwnDeadline" }
+    OwnDeadline:
+      type: string
+      format: date-time
+      description: When this member proposes no, unless it has proposed by then.
     Index:
       type: integer
       format: int64
@@ -624,3 +640,4 @@ components:
           enum: [unknown]
           description: It tells a 404 for a name or an entry that the member does not know from a 404 for a wrong address.
         name: { $ref: "#/components/schemas/Name" }
+        deadline: { $ref: "#/components/schemas/OwnDeadline" }

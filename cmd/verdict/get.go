@@ -35,11 +35,12 @@ which "verdict verify" checks. If there is no decision, the command fails.`,
 			return err
 		}
 		caller, until := newCaller(cmd, c), time.Now().Add(*wait)
+		deadline := noteProgress(cmd, caller, args[0], *wait)
 		results, err := bulk.Await(cmd.Context(), caller, args, until, 0, func(int) {})
 		if err != nil {
 			return err
 		}
-		if err := report.printOne(cmd, caller, results[0], until); err != nil {
+		if err := report.printOne(cmd, caller, results[0], deadline, until); err != nil {
 			return err
 		}
 		undecided := client.ErrPending

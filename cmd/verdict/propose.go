@@ -108,17 +108,26 @@ func (f *proposeFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	until := time.Now()
+	if f.wait > 0 {
+		until = until.Add(max(0, time.Until(due))).Add(f.wait)
+	}
+	var deadline time.Time
 	if later {
 		fmt.Fprintf(cmd.ErrOrStderr(), "The member proposes no by %s, unless it has proposed by then.\n", due.Format(time.RFC3339))
+	} else if f.file == "" {
+		deadline = noteProgress(cmd, c, names[0], f.wait)
 	}
-	results, until, err := f.await(cmd, c, names, due)
+	decided := f.progress(cmd, "decided", len(names))
+	results, err := bulk.Await(cmd.Context(), c, names, until, f.wait, decided.Add)
+	decided.Finish()
 	if err != nil {
 		return fmt.Errorf("what was proposed stands, but the wait failed: %w", err)
 	}
 	if !later {
 		noteDifferences(cmd, proposals, results, decidedBefore)
 	}
-	return f.printResults(cmd, c, results, until)
+	return f.printResults(cmd, c, results, deadline, until)
 }
 
 // progress returns a display that stays silent for a single name.
@@ -129,25 +138,13 @@ func (f *proposeFlags) progress(cmd *cobra.Command, label string, total int) *pr
 	return newProgress(cmd, label, total)
 }
 
-// await returns what is known of the names, and the time until which it would have waited.
-func (f *proposeFlags) await(cmd *cobra.Command, c *bulk.Caller, names []string, due time.Time) ([]client.Result, time.Time, error) {
-	until := time.Now()
-	if f.wait > 0 {
-		until = until.Add(max(0, time.Until(due))).Add(f.wait)
-	}
-	decided := f.progress(cmd, "decided", len(names))
-	defer decided.Finish()
-	results, err := bulk.Await(cmd.Context(), c, names, until, f.wait, decided.Add)
-	return results, until, err
-}
-
-func (f *proposeFlags) printResults(cmd *cobra.Command, c *bulk.Caller, results []client.Result, until time.Time) (err error) {
+func (f *proposeFlags) printResults(cmd *cobra.Command, c *bulk.Caller, results []client.Result, deadline, until time.Time) (err error) {
 	var undecided error
 	if f.wait > 0 {
 		undecided = fmt.Errorf(`no decision came for %v; what was proposed stands, and "verdict get" shows the outcome later`, f.wait)
 	}
 	if f.file == "" {
-		err = f.report.printOne(cmd, c, results[0], until)
+		err = f.report.printOne(cmd, c, results[0], deadline, until)
 	} else {
 		err = f.report.printMany(cmd, results)
 	}

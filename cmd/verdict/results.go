@@ -33,6 +33,7 @@ type resultJSON struct {
 	Value       *bool        `json:"value,omitempty"`
 	Round       *uint32      `json:"round,omitempty"`
 	Certificate []byte       `json:"certificate,omitempty"`
+	Deadline    time.Time    `json:"deadline,omitzero"`
 }
 
 func toJSON(r client.Result) resultJSON {
@@ -85,13 +86,15 @@ func (f resultFlags) exit(t tally, ifUndecided error) error {
 }
 
 // printOne may have to fetch a certificate, for which it waits until a time.
-func (f resultFlags) printOne(cmd *cobra.Command, c *bulk.Caller, r client.Result, until time.Time) error {
+func (f resultFlags) printOne(cmd *cobra.Command, c *bulk.Caller, r client.Result, deadline, until time.Time) error {
 	if !*f.asJSON {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), describeResult(r))
 		return err
 	}
 	out := toJSON(r)
-	if r.State == client.Decided {
+	if r.State != client.Decided {
+		out.Deadline = deadline
+	} else {
 		certified, err := bulk.Certified(cmd.Context(), c, r.Name, until)
 		if err != nil {
 			return err

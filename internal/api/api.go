@@ -54,5 +54,8 @@ type Member interface {
 	// Questions returns up to limit undecided questions, and the latest
 	// decisions, newest first.
 	Questions(limit int) (pending []Question, recent []Decision)
+	// Question returns what is known of one undecided name. It lists no members if
+	// the question is not in memory.
+	Question(name string) Question
 	Stats() Stats
 }

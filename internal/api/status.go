@@ -25,6 +25,8 @@ type Question struct {
 	Age   time.Duration // since it last entered this member's memory
 	// Yes, No and Lacking sort the members by the proposals seen here.
 	Yes, No, Lacking []int
+	// Deadline is this member's own, if it has one. Only Member.Question sets it.
+	Deadline time.Time
 }
 
 // Stats counts what a member has done since it started.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Status fills in what the member knows of itself. The host adds the names of the
@@ -36,6 +37,13 @@ func (m *Member) Status() api.Status {
 // Questions returns up to limit of the users' undecided questions.
 func (m *Member) Questions(now time.Duration, limit int) []api.Question {
 	return m.engine.Questions(now, limit)
+}
+
+// Question returns what is known of one undecided name.
+func (m *Member) Question(now time.Duration, name string) api.Question {
+	question, _ := m.engine.Question(now, vote.UserKey(name))
+	question.Name, question.Deadline = name, m.deadlines.At(name)
+	return question
 }
 
 // Stats counts what the member has done since it started.

@@ -51,5 +51,12 @@ func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decisi
 	return pending, recent
 }
 
+// Question implements api.Member.
+func (n *Node) Question(name string) api.Question {
+	now := n.lock()
+	defer n.unlock()
+	return n.member.Question(now, name)
+}
+
 // Stats implements api.Member.
 func (n *Node) Stats() api.Stats { return n.observe().stats }

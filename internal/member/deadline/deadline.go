@@ -140,6 +140,14 @@ func (s *Schedule) Cancel(name string) {
 // Len returns how many names have a deadline.
 func (s *Schedule) Len() int { return len(s.byName) }
 
+// At returns a name's deadline, or the zero time if it has none.
+func (s *Schedule) At(name string) time.Time {
+	if e := s.byName[name]; e != nil {
+		return e.at
+	}
+	return time.Time{}
+}
+
 // Footprint returns what the schedule holds in memory.
 func (s *Schedule) Footprint() []limit.Use {
 	return []limit.Use{{What: "deadlines", Used: len(s.byName), Limit: s.limit}}

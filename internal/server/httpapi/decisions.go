@@ -42,7 +42,6 @@ type stateBody struct {
 	State string  `json:"state"`
 	Value *bool   `json:"value,omitzero"`
 	Round *uint32 `json:"round,omitzero"`
-	Error string  `json:"error,omitzero"`
 }
 
 func (h *handler) getDecisionByPath(w http.ResponseWriter, r *request) error {
@@ -73,9 +72,9 @@ func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) er
 	d, err := h.await(ctx, name)
 	switch {
 	case errors.Is(err, api.ErrPending):
-		return writeJSON(w, http.StatusAccepted, stateBody{Name: name, State: statePending})
+		return writeJSON(w, http.StatusAccepted, h.progress(name, statePending, ""))
 	case errors.Is(err, api.ErrUnknown):
-		return writeJSON(w, http.StatusNotFound, stateBody{Name: name, State: stateUnknown, Error: err.Error()})
+		return writeJSON(w, http.StatusNotFound, h.progress(name, stateUnknown, err.Error()))
 	case err != nil:
 		return err
 	}

@@ -107,3 +107,16 @@ func TestALookupKeepsTheOrder(t *testing.T) {
 		`{"results":[{"name":"a","state":"unknown"},{"name":"b","state":"pending"},{"name":"c","state":"decided","value":false,"round":0}]}`)
 	f.post("/v1/lookup", `["a",""]`, 400, "name 2: the name is empty")
 }
+
+func TestAnUndecidedNameShowsHowFarItHasCome(t *testing.T) {
+	f := newFixture(t)
+	f.member.State.Members, f.member.State.Quorum = 4, 3
+	f.member.State.Peers = []api.Peer{{Member: 1, Name: "east"}, {Member: 2, Name: "south"}, {Member: 3, Name: "west"}}
+	f.member.Undecided = []api.Question{
+		{Name: "split", Yes: []int{0}, No: []int{2}, Lacking: []int{1, 3}},
+		{Name: "later", Deadline: time.Date(2030, 1, 31, 18, 0, 0, 0, time.FixedZone("", 3600))},
+	}
+	f.post("/v1/proposals", `{"name":"split","value":true}`, 202, "")
+	f.get("/v1/decisions/split", 202, `"proposed_yes":["node0"],"proposed_no":["south"],"lacking":["east","west"],"needed":1}`)
+	f.get("/v1/decisions/later", 404, `"deadline":"2030-01-31T17:00:00Z"}`)
+}

@@ -259,7 +259,9 @@ func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
 // prove takes a place for the entry, which the log holds while it waits for a
 // quorum. Proofs have their own room, so that no page waits for a quorum.
 func (h *handler) prove(ctx context.Context, r *request, index uint64) (api.ProvenEntry, error) {
-	if err := r.budget.proofs.takeInTurn(r.exchange, 1, time.Now().Add(answerPatience)); err != nil {
+	waitEnds, _ := ctx.Deadline()
+	until := time.Now().Add(min(answerPatience, max(time.Until(waitEnds), stallPatience)))
+	if err := r.budget.proofs.takeInTurn(r.exchange, 1, until); err != nil {
 		return api.ProvenEntry{}, err
 	}
 	return h.log.Prove(ctx, index)

@@ -27,7 +27,7 @@ func releasedSource(n *newcomer) string {
 }
 
 func loadReleasedPackages(n *newcomer, dir string) *apidiff.Module {
-	config := &packages.Config{Dir: dir, Mode: packages.NeedName | packages.NeedTypes, BuildFlags: []string{"-trimpath"}}
+	config := &packages.Config{Dir: dir, Mode: packages.NeedName | packages.NeedTypes}
 	loaded, err := packages.Load(config, releasedPackages...)
 	if err != nil || packages.PrintErrors(loaded) > 0 {
 		n.t.Fatalf("the packages in %s did not load: %v", dir, err)
@@ -87,7 +87,7 @@ var (
 // The programs are the release's examples, and its tests of the root package.
 func TestProgramsOfTheFirstReleaseStillCompile(t *testing.T) {
 	n := newNewcomer(t)
-	n.env = []string{"GOFLAGS=-trimpath", "GOWORK=off"} // the usual caches make this quick
+	n.env = []string{"GOWORK=off"} // the usual caches make this quick
 	released, app := releasedSource(n), t.TempDir()
 	examples, _ := filepath.Glob(filepath.Join(released, "examples", "*", "*.go"))
 	tests, _ := filepath.Glob(filepath.Join(released, "*_test.go"))

@@ -168,6 +168,16 @@ func (m *Member) Questions(limit int) (pending []api.Question, recent []api.Deci
 	return m.Undecided[:min(limit, len(m.Undecided))], recent
 }
 
+// Question implements api.Member.
+func (m *Member) Question(name string) api.Question {
+	for _, question := range m.Undecided {
+		if question.Name == name {
+			return question
+		}
+	}
+	return api.Question{Name: name}
+}
+
 // Ready implements api.Member.
 func (m *Member) Ready() bool { return m.State.Ready }
 
