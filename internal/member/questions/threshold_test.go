@@ -7,11 +7,11 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/member/questions"
-	"github.com/verdict-bft/verdict/internal/sim/keyring"
+	"github.com/verdict-bft/verdict/internal/sim/keyring/blsring"
 )
 
 func thresholdCluster(t *testing.T, s setup) *cluster {
-	ring, err := keyring.RealThreshold(len(s.members))
+	ring, err := blsring.New(len(s.members))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
+	"github.com/verdict-bft/verdict/internal/sim/keyring/blsring"
 )
 
 // Scheme is the kind of signature in a run.
@@ -43,7 +44,7 @@ func (s Scheme) ring(members int) (*keyring.Ring, error) {
 		case ECDSAP256:
 			r.ring, r.err = keyring.Real(sign.ECDSAP256, members)
 		case BLSThreshold:
-			r.ring, r.err = keyring.RealThreshold(members)
+			r.ring, r.err = blsring.New(members)
 		default:
 			r.ring = keyring.StandIn(members, s == StandInThreshold)
 		}

@@ -2,10 +2,11 @@ package keyring
 
 import (
 	"fmt"
+	"io"
 	"math/rand/v2"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
-	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // Real returns identity keys of the kind that production uses.
@@ -27,23 +28,22 @@ func identities(scheme string, algorithm sign.Algorithm, members int) (*Ring, er
 	return ring, nil
 }
 
-// RealThreshold returns Ed25519 identity keys and BLS shares, from one dealer.
-func RealThreshold(members int) (*Ring, error) {
+// Dealer makes a group's keys, and each member's shares, from seeded randomness.
+type Dealer func(members int, random io.Reader) (vote.Group, []vote.ShareSigner, error)
+
+// Dealt returns Ed25519 identity keys, and shares from a dealer.
+func Dealt(members int, deal Dealer) (*Ring, error) {
 	ring, err := identities("bls-threshold", sign.Ed25519, members)
 	if err != nil {
 		return nil, err
 	}
-	dealing, err := threshold.NewDealing(members, rand.NewChaCha8(derive("dealing", members)))
+	group, shares, err := deal(members, rand.NewChaCha8(derive("dealing", members)))
 	if err != nil {
 		return nil, err
 	}
-	if ring.Rules.Group, err = threshold.SumCommitments(members, dealing.Commitments); err != nil {
-		return nil, err
-	}
-	for i, secret := range dealing.Secrets {
-		if ring.Secrets[i].Shares, err = threshold.SumSecrets(secret); err != nil {
-			return nil, err
-		}
+	ring.Rules.Group = group
+	for i := range shares {
+		ring.Secrets[i].Shares = shares[i]
 	}
 	return ring, nil
 }

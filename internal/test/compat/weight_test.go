@@ -16,6 +16,14 @@ func TestTheClientNeedsOneModule(t *testing.T) {
 	}
 }
 
+func TestCheckingCertificatesNeedsNeitherSecretsNorAServer(t *testing.T) {
+	for module, by := range modulesFor(t, "cluster") {
+		if strings.HasSuffix(module, "/circl") || strings.Contains(module, "/prometheus/") {
+			t.Errorf("%s brings in %s", by, module)
+		}
+	}
+}
+
 // modulesFor maps each module that a program needs for a public package to one of
 // our packages that imports it.
 func modulesFor(t *testing.T, name string) map[string]string {
