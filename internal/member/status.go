@@ -23,6 +23,8 @@ func (m *Member) Status() api.Status {
 		Evidence:  []api.Evidence{},
 	}
 	status.Decided, _ = m.FeedLength()
+	behind, caughtUp := m.engine.Lag()
+	status.Behind.Decisions, status.CatchingUp = behind, !caughtUp && !status.NoQuorum
 	for peer := range rules.Members {
 		if peer != m.config.Self {
 			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.engine.BadShare(peer)})
