@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/verdict-bft/verdict/internal/command/bench"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/picture"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
@@ -30,11 +31,13 @@ func newSimCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim",
 		Short: "Predict a cluster's latency in the simulator",
-		Long: `Run the production engine on a virtual clock, network and disk. All members
-propose at time zero. By default they are spread over 15 regions, a message takes
-half the round trip, and processor and disk take no time.`,
+		Long: `Run whole members on a virtual clock, network and disk. All members propose on
+one question at time zero or, with --log, take turns to append entries. By default
+they are spread over 15 regions, a message takes half the round trip, and processor
+and disk take no time.`,
 		Example: `  verdict sim --nodes 100 --yes 75 --runs 20
-  verdict sim --nodes 7 --lying 2 --runs 1 --svg run.svg`,
+  verdict sim --nodes 7 --lying 2 --runs 1 --svg run.svg
+  verdict sim --log --nodes 7 --rate 200 --entry-size 4096 --bandwidth 20Mbit`,
 		Args: cobra.NoArgs,
 	}
 	setup, flags := wan.DefaultSetup(), cmd.Flags()
@@ -43,25 +46,34 @@ half the round trip, and processor and disk take no time.`,
 	flags.IntVar(&setup.Crashed, "crashed", 0, "members that are down throughout")
 	flags.IntVar(&setup.Lying, "lying", 0, "members that vote both ways and answer nothing")
 	flags.Float64Var(&setup.Jitter, "jitter", setup.Jitter, "the most that is added to a message's delay, in `percent`")
-	flags.Float64Var(&setup.Loss, "loss", 0, "messages that are lost, in `percent`")
+	flags.Float64Var(&setup.Loss, "loss", 0, "messages with votes that are lost, in `percent`")
 	flags.DurationVar(&setup.SyncTime, "sync-time", 0, "how long a disk sync takes")
 	flags.DurationVar(&setup.Delay, "network-delay", setup.Delay, "the delay that members are set to expect")
 	flags.Uint32Var(&setup.CoordinatorFrom, "coordinator-from", setup.CoordinatorFrom, "the first `round` with a coordinator")
 	flags.BoolVar(&setup.AttachProofs, "attach-proofs", false, "send each vote with its proof")
 	flags.BoolVar(&setup.Threshold, "threshold", false, "follow the rules for threshold signatures")
+	flags.Func("bandwidth", "limit each direction of every link to this `rate`, such as 20Mbit", func(text string) error {
+		bits, err := bench.ParseBandwidth(text)
+		setup.Bandwidth = int(bits / 8)
+		return err
+	})
+	logLoad := addSimLogFlags(cmd)
 	runs := flags.Int("runs", 10, "how many runs to average")
 	seed := flags.Uint64("seed", 1, "the first run's seed; the others count up from it")
 	svg := flags.String("svg", "", "draw the first run as a timeline in this `file`")
 	network, asJSON := simNetworkFlags(cmd), jsonFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if err := errors.Join(checkSimSetup(setup), simRange("runs", *runs, 1, maxSimRuns)); err != nil {
+		if err := errors.Join(checkSimSetup(setup), logLoad.check(cmd, setup), simRange("runs", *runs, 1, maxSimRuns)); err != nil {
 			return err
 		}
 		if setup.Network, err = network(); err != nil {
 			return err
 		}
 		tuneForSimulation()
+		if logLoad.on {
+			return logLoad.run(cmd, *asJSON, setup, *seed)
+		}
 		if *svg != "" {
 			var t trace.Trace
 			_, _ = setup.Run(cmd.Context(), *seed, &t) // a failure is drawn, and RunMany reports it
@@ -143,6 +155,8 @@ func withSimReplay(cmd *cobra.Command, err error) error {
 	cmd.Flags().Visit(func(f *pflag.Flag) {
 		switch f.Name {
 		case "nodes", "yes", "crashed", "lying", "seed", "runs", "svg", "json", "faults", "out":
+		case "bandwidth":
+			command += fmt.Sprintf(" --bandwidth=%gkbit", float64(s.Bandwidth)*8/1000)
 		default:
 			command += fmt.Sprintf(" --%s='%s'", f.Name, strings.ReplaceAll(f.Value.String(), "'", `'\''`))
 		}

@@ -91,11 +91,7 @@ func merge(singles []Summary) Summary {
 	slices.Sort(latencies)
 	total.LatencyMedian = (latencies[(total.Runs-1)/2] + latencies[total.Runs/2]) / 2
 	total.LatencyDeviation = math.Sqrt(squares / float64(max(total.Runs-1, 1)))
-	for _, figure := range []*float64{
-		&total.LatencyMean, &total.LatencyDeviation, &total.LatencyMedian, &total.LatencyMax, &total.RoundMean, &total.MessagesMean,
-	} {
-		*figure = math.Round(*figure*1000) / 1000
-	}
+	roundFigures(&total.LatencyMean, &total.LatencyDeviation, &total.LatencyMedian, &total.LatencyMax, &total.RoundMean, &total.MessagesMean)
 	return total
 }
 
