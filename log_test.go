@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -56,6 +57,19 @@ func ExampleNode_Subscribe() {
 	// 2 ship <nil>
 	// <nil>
 	// the signed root does not have this data at index 1
+}
+
+func TestACallWithOneKeyIsAddedOnce(t *testing.T) {
+	node := openMember(t, createCluster(t, 1)[0])
+	for range 2 {
+		indexes, err := node.AppendCall(t.Context(), "tx", [][]byte{[]byte("same"), []byte("same")})
+		if err != nil || !slices.Equal(indexes, []uint64{1, 2}) {
+			t.Fatal(indexes, err)
+		}
+	}
+	_, err := node.AppendCall(t.Context(), "", [][]byte{[]byte("a")})
+	wantError(t, err, verdict.ErrInvalid)
+	wantError(t, node.GoOnWithout(t.Context(), "nobody"), verdict.ErrInvalid)
 }
 
 func TestSubscribeFollowsNewEntriesAndEndsWithTheCause(t *testing.T) {

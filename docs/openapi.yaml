@@ -581,6 +581,7 @@ components:
             height: { type: integer, format: int64, description: The last settled height. }
             queued: { type: integer, description: Entries that were appended here and are not yet ordered. }
             new_rules: { type: boolean, description: "The log follows its new rules, which the first release lacks." }
+            new_rules_at: { type: integer, format: int64, description: "The height at which they will start, once that has been agreed." }
         peers: { type: array, items: { $ref: "#/components/schemas/Peer" } }
         evidence: { type: array, items: { $ref: "#/components/schemas/Evidence" } }
         stopped: { type: string, description: "Why the member has stopped voting, if it has." }
@@ -619,6 +620,8 @@ components:
         since: { type: string, format: date-time }
         problem: { type: string, description: "A mismatch in set-up, or why the link last failed." }
         bad_share: { type: boolean }
+        holds_up_switch: { type: boolean, description: "The log keeps its old rules, because this peer has not said that it knows the new ones." }
+        given_up_by: { type: integer, description: The members that have consented to switch without this peer. }
         bytes_sent: { type: integer, format: int64 }
         bytes_received: { type: integer, format: int64 }
     Evidence:

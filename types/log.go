@@ -30,4 +30,7 @@ type LogStatus struct {
 	Queued int `json:"queued"`
 	// NewRules says that the log follows its new rules, which the first release lacks.
 	NewRules bool `json:"new_rules"`
+	// NewRulesAt is the height at which they will start, once that has been agreed
+	// and until they do.
+	NewRulesAt uint64 `json:"new_rules_at,omitzero"`
 }

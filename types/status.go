@@ -68,6 +68,11 @@ type Peer struct {
 	BadShare      bool   `json:"bad_share,omitempty"`
 	BytesSent     uint64 `json:"bytes_sent"`
 	BytesReceived uint64 `json:"bytes_received"`
+	// HoldsUpSwitch is true while the log keeps its old rules because the peer has
+	// not said that it knows the new ones. GivenUpBy then counts the members that have
+	// consented to go on without it.
+	HoldsUpSwitch bool `json:"holds_up_switch,omitzero"`
+	GivenUpBy     int  `json:"given_up_by,omitzero"`
 }
 
 // Evidence proves that a member signed both values in one round. The first

@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strconv"
 	"syscall"
@@ -47,6 +48,9 @@ func TestScripts(t *testing.T) {
 			"terminate":      scriptTerminate,
 			"copydir":        scriptCopyDir,
 			"append":         scriptAppend,
+			"dropline":       scriptDropLine,
+			"awaitstatus":    scriptAwaitStatus,
+			"serve-unready":  scriptServeUnready,
 			"selfsigned":     scriptSelfSigned,
 			"serve-evidence": scriptServeEvidence,
 		},
@@ -103,6 +107,25 @@ func scriptAppend(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(os.WriteFile(ts.MkAbs(args[0]), fmt.Appendln([]byte(ts.ReadFile(args[0])), args[1]), 0o600))
 }
 
+// dropline START FILE... removes the line that starts with a word.
+func scriptDropLine(ts *testscript.TestScript, _ bool, args []string) {
+	line := regexp.MustCompile(`(?m)^` + args[0] + `.*\n`)
+	for _, file := range args[1:] {
+		ts.Check(os.WriteFile(ts.MkAbs(file), []byte(line.ReplaceAllString(ts.ReadFile(file), "")), 0o600))
+	}
+}
+
+// awaitstatus DIR PATTERN waits until a line of a member's status matches.
+func scriptAwaitStatus(ts *testscript.TestScript, _ bool, args []string) {
+	pattern := regexp.MustCompile("(?m)" + args[1])
+	for limit := time.Now().Add(time.Minute); time.Now().Before(limit); time.Sleep(50 * time.Millisecond) {
+		if ts.Exec("verdict", "status", "--dir", args[0]) == nil && pattern.MatchString(ts.ReadFile("stdout")) {
+			return
+		}
+	}
+	ts.Fatalf("the status never matched")
+}
+
 // selfsigned PREFIX HOST writes PREFIX.crt and PREFIX.key.
 func scriptSelfSigned(ts *testscript.TestScript, _ bool, args []string) {
 	public, private, err := ed25519.GenerateKey(nil)
@@ -133,6 +156,19 @@ func scriptServeEvidence(ts *testscript.TestScript, _ bool, args []string) {
 	member := fakemember.New()
 	member.State.Peers = []api.Peer{{Member: liar.Self, Name: liar.Roster.Members[liar.Self].Name, Problem: "red\x1b[31m"}}
 	member.State.Evidence = []api.Evidence{{Member: liar.Self, Name: name, Round: 1, Proof: vote.EncodeEvidence(sign(true), sign(false))}}
+	serveMember(ts, member)
+}
+
+// serve-unready serves a member that is behind and waits for its disk, as serve-evidence does.
+func scriptServeUnready(ts *testscript.TestScript, _ bool, _ []string) {
+	member := fakemember.New()
+	member.State.CatchingUp, member.State.Behind = true, api.Lag{Decisions: 100_000, Entries: 61}
+	member.State.StuckDisk = api.DiskStall{Store: "data/votes", Seconds: 40}
+	api.SetReadiness(&member.State)
+	serveMember(ts, member)
+}
+
+func serveMember(ts *testscript.TestScript, member *fakemember.Member) {
 	server := httptest.NewServer(httpapi.NewHandler(httpapi.Config{Member: member, ReadToken: "secret"}))
 	ts.Defer(server.Close)
 	ts.Setenv("ADDRESS", server.URL)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -80,10 +81,23 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 }
 
 func describeRules(s client.Status) string {
-	if s.Log.NewRules {
-		return "new"
+	var awaited []string
+	for _, p := range s.Peers {
+		if p.GivenUpBy > 0 {
+			awaited = append(awaited, fmt.Sprintf("%s (%d of %d consents to go on without it)", p.Name, p.GivenUpBy, s.Quorum))
+		} else if p.HoldsUpSwitch {
+			awaited = append(awaited, p.Name)
+		}
 	}
-	return "old, until every member has been upgraded"
+	switch {
+	case s.Log.NewRules:
+		return "new"
+	case s.Log.NewRulesAt != 0:
+		return fmt.Sprintf("old: the new ones start at height %d", s.Log.NewRulesAt)
+	case len(awaited) > 0:
+		return "old: the switch waits for " + safeText(strings.Join(awaited, ", ")) + " to be upgraded"
+	}
+	return "old"
 }
 
 func describeLink(p client.Peer) string {

@@ -30,6 +30,7 @@ func (m *Member) Status() api.Status {
 			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.engine.BadShare(peer)})
 		}
 	}
+	m.log.machine.DescribeSwitch(&status)
 	for _, e := range m.engine.Evidence() {
 		status.Evidence = append(status.Evidence, e.Public())
 	}
