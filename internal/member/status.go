@@ -23,8 +23,10 @@ func (m *Member) Status() api.Status {
 		Evidence:  []api.Evidence{},
 	}
 	status.Decided, _ = m.FeedLength()
-	behind, caughtUp := m.engine.Lag()
-	status.Behind.Decisions, status.CatchingUp = behind, !caughtUp && !status.NoQuorum
+	decisions, hasDecisions := m.engine.Lag()
+	entries := m.LogLag()
+	status.Behind = api.Lag{Decisions: decisions, Entries: entries.Entries, Heights: entries.Heights}
+	status.CatchingUp = !status.NoQuorum && (!hasDecisions || !entries.CaughtUp)
 	for peer := range rules.Members {
 		if peer != m.config.Self {
 			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.engine.BadShare(peer)})

@@ -49,7 +49,7 @@ func (r *run) await() {
 		return // it could not restart, and the checker knows
 	}
 	late := r.Clock.Now() > r.heal+patience
-	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.logAgreed(late) && r.entryProved(late); r.finished {
+	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.logAgreed(late) && r.entryProved(late) && r.allReady(late); r.finished {
 		r.auditMemory()
 		r.auditTraffic()
 	}
@@ -104,6 +104,18 @@ func (r *run) logAgreed(late bool) bool {
 		if shown, length := r.Checker.Shown(i), r.Checker.LogLength(); shown < length {
 			if late {
 				r.Checker.Unfinished("member %d never gets beyond %d of %d entries", i, shown, length)
+			}
+			return false
+		}
+	}
+	return true
+}
+
+func (r *run) allReady(late bool) bool {
+	for _, i := range r.Honest {
+		if s := r.Hosts[i].Member.Status(); s.NoQuorum || s.CatchingUp {
+			if late {
+				r.Checker.Unfinished("member %d never becomes ready: it is %+v behind", i, s.Behind)
 			}
 			return false
 		}
