@@ -91,7 +91,16 @@ func (n *Node) Certificate(name string) ([]byte, error) {
 	if _, err := n.Get(name); err != nil {
 		return nil, err
 	}
-	return n.member.Certificate(vote.UserKey(name))
+	certificate, err := n.member.Certificate(vote.UserKey(name))
+	return certificate, n.explainRead(err)
+}
+
+// explainRead is for reads outside the lock, which Close can overtake.
+func (n *Node) explainRead(err error) error {
+	if err != nil && n.running.Err() != nil {
+		return n.stopped()
+	}
+	return err
 }
 
 // Decisions implements api.Member.
@@ -120,7 +129,8 @@ func (n *Node) Decisions(ctx context.Context, after uint64, limit int) ([]api.De
 					return nil, err
 				}
 			}
-			return n.member.ReadFeed(after, limit)
+			page, err := n.member.ReadFeed(after, limit)
+			return page, n.explainRead(err)
 		}
 		if err != nil {
 			return nil, err
