@@ -28,6 +28,7 @@ type server struct {
 type petitioner struct {
 	urgent *wire.Request // only its latest
 	queue  []petition    // the rest, which are answered in order
+	asks   int           // in queue
 }
 
 // petition is a bulk request or a poll.
@@ -53,18 +54,25 @@ func (s *server) receive(member int, m *wire.Message, wasted *work) {
 	case m.Request.ID&bulkID == 0:
 		wasted.discard(p.urgent)
 		p.urgent = m.Request
-	case len(m.Request.Asks) > maxBulkAsks:
-		wasted.discard(m.Request)
 	default:
 		if last := len(p.queue) - 1; last >= 0 && p.queue[last].request != nil && len(p.queue[last].request.Asks) == 0 {
 			p.queue = p.queue[:last] // a probe, and any later reply tells as much as its own
 		}
 		p.queue = append(p.queue, petition{request: m.Request})
+		p.asks += len(m.Request.Asks)
 	}
-	for len(p.queue) > maxWaiting {
-		wasted.discard(p.queue[0].request)
-		p.queue[0], p.queue = petition{}, p.queue[1:]
+	for len(p.queue) > maxWaiting || p.asks > maxWaitingAsks {
+		wasted.discard(p.pop().request)
 	}
+}
+
+func (p *petitioner) pop() petition {
+	first := p.queue[0]
+	p.queue[0], p.queue = petition{}, p.queue[1:]
+	if first.request != nil {
+		p.asks -= len(first.request.Asks)
+	}
+	return first
 }
 
 // serve answers what a peer has asked. A reply holds our votes, so it waits until
@@ -82,12 +90,11 @@ func (s *server) serve(member int) (next time.Duration) {
 		if at := s.budgets.spareAt(member, service); at > s.now {
 			return at
 		}
-		if first := p.queue[0]; first.poll != nil {
+		if first := p.pop(); first.poll != nil {
 			s.list(member, *first.poll)
 		} else {
 			s.reply(member, first.request)
 		}
-		p.queue[0], p.queue = petition{}, p.queue[1:]
 	}
 	return Never
 }

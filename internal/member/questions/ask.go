@@ -30,7 +30,7 @@ type asker struct {
 type urgentAsks struct {
 	upTo  uint64      // if not 0, all under way up to this serial have yet to be queued
 	queue []*instance // oldest first
-	start int         // how many a new link began with. They count towards no limit.
+	start int         // how many a new link began with, which may be more than the limit
 	out   bool
 }
 
@@ -60,9 +60,15 @@ func (a *asker) askForVotes(in *instance) {
 	switch {
 	case !in.state.unsupported() && a.links.quorate():
 		a.some(a.links.connectedPeers(), in.stall.tries, func(member int) { a.enqueue(member, in) })
-	case !in.old(): // the old are left to the sweep
+	case !in.old() && !a.inBacklog(in): // those are left to the sweep
 		a.some(a.links.connectedPeers(), in.stall.tries, func(member int) { a.reminders[member].add(a.limits.reminders, in) })
 	}
+}
+
+// inBacklog reports whether a proposal came in bulk, and many lack support. Such
+// proposals stall together, and would crowd out the reminders of fresh questions.
+func (a *asker) inBacklog(in *instance) bool {
+	return a.table.backlogged() && len(in.votes) == 1 && in.votes[0].source.batch.Len() >= smallBatch
 }
 
 // enqueue drops an ask that does not fit. It is made again after the next wait.
@@ -123,6 +129,7 @@ func (a *asker) sendUrgent(member int) (next time.Duration) {
 	u.out = p.send(&wire.Message{}, func(unanswered []*instance, _ answer) {
 		if u.out = false; len(unanswered) > 0 {
 			u.queue = append(unanswered, u.queue...)
+			u.queue = u.queue[:min(len(u.queue), max(a.limits.urgent, u.start))]
 		}
 	})
 	return Never

@@ -104,3 +104,25 @@ func TestLostGreetingsAreSentAgain(t *testing.T) {
 	c.lose = nil
 	c.decide(10*delay, unlisted)
 }
+
+// A checkpoint keeps a small batch whole for one open name, and with it a late vote
+// of a decided name. Without the archive, that name is open again.
+func TestRejoinedMemberStartsWithAStrayVote(t *testing.T) {
+	c := newCluster(t, setup{members: "ABCZ"})
+	A, B, C, Z := c.four()
+	c.kill(A)
+	stray := ballot(question, 7, no)
+	A.VoteLog.Append([][]byte{A.sign(ballot(unlisted, 0, yes), stray)[0].Append([]byte{1})})
+	A.Rejoin(memstore.NewArchive(99), 1000)
+	for _, c.checkpoint = range []bool{false, true, false} {
+		c.start(A)
+		c.proposeAll(names(c.clock.Now().String(), 1), yes, A)
+		if round, _ := A.Engine.Round(question); A.Engine.Err() != nil || round != stray.Round {
+			t.Fatalf("A is in round %d, with the error %v", round, A.Engine.Err())
+		}
+		c.kill(A)
+	}
+	Z.sends(&wire.Message{Certificates: signedBy(ballot(question, 8, no), B, C, Z)}, B, C)
+	c.start(A)
+	c.decide(moment, question)
+}

@@ -60,7 +60,7 @@ func (b *budgets) earn(round uint32) { b.earned += uint64(min(round, 8)) + 3 }
 
 // excuse uses up one of a peer's excuses for a useless vote, if it has one.
 func (b *budgets) excuse(member int) bool {
-	most := uint64(4 * max(b.limits.proposed, usualMaxPending))
+	most := uint64(b.limits.excuses)
 	used := max(b.excused[member], b.earned-min(b.earned, most))
 	if used == b.earned {
 		return false

@@ -186,7 +186,7 @@ const routineSurcharge = 3
 // claim looks up a page's next names, until it has a request's worth to fetch.
 func (c *catchUp) claim(member int, p *feedPage) (claimed []vote.Key) {
 	r := &c.readers[member]
-	most := min(max(fetchSize/r.answerSize, 1), maxBulkAsks)
+	most := min(max(fetchSize/r.answerSize, 1), maxFetchAsks)
 	var w work
 	for ; len(p.unseen) > 0 && len(claimed) < most; p.unseen = p.unseen[1:] {
 		key := p.unseen[0]

@@ -50,6 +50,7 @@ type cluster struct {
 	random *rand.Rand
 	peers  []*peer
 
+	wan        *wan // if set, it carries the messages between honest members
 	lose       func(from, to *peer, m *wire.Message) bool
 	holding    bool // messages other than greetings wait for pass or release
 	checkpoint bool // every flush is one
@@ -198,6 +199,7 @@ func (p *peer) audit(sent *wire.Message) *wire.Message {
 	if err != nil {
 		p.c.t.Fatalf("%c sends what cannot be decoded: %v", p.name, err)
 	}
+	m.Bulk = sent.Bulk
 	for _, list := range m.Votes() {
 		for _, b := range list {
 			for i := 0; i < b.Len() && b.Signer == p.number; i++ {
@@ -220,6 +222,8 @@ func (c *cluster) route(from, to *peer, m *wire.Message) {
 		to.inbox = append(to.inbox, m)
 	case c.holding && m.Greeting == nil:
 		to.held[from] = append(to.held[from], m)
+	case c.wan != nil:
+		c.wan.carry(from, to, m)
 	default:
 		c.clock.After(latency, func() {
 			if from.Engine == sender && to.Engine == receiver {

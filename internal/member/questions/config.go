@@ -31,6 +31,9 @@ type Config struct {
 	// MaxPending is how many undecided proposals of users stay in memory. The
 	// engine's other limits on memory follow from it. Members may differ in it.
 	MaxPending int
+	// PeerMaxPending is the least that the peers' MaxPending is taken to be. Zero
+	// means the default setting. Only a simulation can know that it is less.
+	PeerMaxPending int
 
 	// Run must differ each time the member starts.
 	Run uint64

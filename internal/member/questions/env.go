@@ -1,6 +1,7 @@
 package questions
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
@@ -30,7 +31,7 @@ func newEnv(config Config) *env {
 			Delay:           config.Delay,
 			GroupProofs:     config.Rules.Group != nil,
 		},
-		limits: newLimits(config.MaxPending, config.Rules.Members),
+		limits: newLimits(config.MaxPending, cmp.Or(config.PeerMaxPending, usualMaxPending), config.Rules.Members),
 		stats: api.Stats{
 			Rounds:  api.NewHistogram(0, 1, 2, 3, 4, 6, 10, 20, 50),
 			Latency: api.NewHistogram(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60),

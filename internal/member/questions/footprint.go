@@ -21,7 +21,7 @@ func (e *Engine) Footprint() []limit.Use {
 		{What: "questions held on the peers' word", Used: t.questions[heard] + t.questions[recalled], Limit: unbacked},
 		{What: "recent decisions", Used: len(t.instances) - len(t.schedule), Limit: l.recent},
 		{What: "proposals in the outbox", Used: e.outbox.votes, Limit: l.outbox},
-		{What: "names being fetched", Used: len(e.catchUp.claims), Limit: peers * maxFetches * maxBulkAsks},
+		{What: "names being fetched", Used: len(e.catchUp.claims), Limit: peers * maxFetches * maxFetchAsks},
 		{What: "bytes of cached batches", Used: e.history.blobs.bytes, Limit: maxCachedBytes},
 		{What: "items of evidence", Used: len(e.evidence.conflicts), Limit: e.core.Members},
 		{What: "remembered runs", Used: len(e.log.lineage.runs), Limit: maxRuns},
@@ -49,12 +49,13 @@ func (e *Engine) peerFootprint(member int) []limit.Use {
 		{What: "a peer's early votes on questions", Used: questions.early, Limit: questionQuota},
 		{What: "a peer's early votes in the log", Used: log.early, Limit: logQuota},
 		{What: "a peer's charges", Used: len(questions.charges) + len(log.charges), Limit: maxCharges(questionQuota) + maxCharges(logQuota)},
-		{What: "urgent asks for a peer", Used: len(urgent.queue), Limit: max(l.urgent, urgent.start) + wire.MaxAsks},
+		{What: "urgent asks for a peer", Used: len(urgent.queue), Limit: max(l.urgent, urgent.start)},
 		{What: "reminders for a peer", Used: len(reminders.young), Limit: l.reminders},
 		{What: "pages of a peer's feed", Used: len(reader.pages), Limit: l.pages},
 		{What: "bytes of catching up asked of a peer", Used: reader.window.inFlight, Limit: maxWindow + max(reader.listingSize, reader.answerSize, maxListingSize)},
 		{What: "requests and polls out to a peer", Used: len(e.requests.lines[member].open), Limit: maxPolls + maxFetches + 2},
 		{What: "a peer's requests and polls that wait", Used: len(e.server.peers[member].queue), Limit: maxWaiting},
+		{What: "a peer's asks that wait", Used: e.server.peers[member].asks, Limit: maxWaitingAsks},
 	}
 }
 

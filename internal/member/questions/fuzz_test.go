@@ -40,7 +40,7 @@ func seedMessages(c *cluster) []*wire.Message {
 		{Own: Z.sign(ballot(question, 0, yes), ballot(question, 0, no), ballot(unlisted, 1, no), ballot(question, 1, yes))},
 		{Relayed: signedBy(ballot(question, 1, no), others...), Request: &wire.Request{Asks: []wire.Ask{{Key: question, Proofs: true}}}},
 		{Certificates: signedBy(ballot(question, 2, no), others...), Poll: &wire.Cursor{}},
-		{Greeting: &wire.Greeting{Answer: true}, Reply: &wire.Reply{ID: 1, Answered: 1}, Listing: &wire.Listing{Keys: names("name", 2)}},
+		{Greeting: &wire.Greeting{Answer: true}, Reply: &wire.Reply{ID: 1<<31 | 2, Answered: 1}, Listing: &wire.Listing{Length: 5000, Keys: names("name", 2)}},
 	}
 }
 

@@ -1,9 +1,11 @@
 package questions
 
-import "github.com/verdict-bft/verdict/internal/format/vote"
+import (
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/format/wire"
+)
 
-// usualMaxPending is the default of Config.MaxPending. A limit that must leave
-// room for the other members' load assumes that they use at least this.
+// usualMaxPending is the default setting of Config.MaxPending.
 const usualMaxPending = 100_000
 
 // limits are the bounds on memory. All follow from MaxPending and the cluster's
@@ -16,8 +18,9 @@ type limits struct {
 	joined   int // instances that we vote in with no proposal, beyond which no new name gets in
 	revived  int // parked proposals that are retried at once
 
-	quota  [2]int // by namespace: a peer's unbacked votes, and likewise its early votes
-	recent int    // decided instances that stay in memory
+	quota   [2]int // by namespace: a peer's unbacked votes, and likewise its early votes
+	excuses int    // for useless votes, that a peer can save up
+	recent  int    // decided instances that stay in memory
 
 	backlogBytes int // of proposals without support, beyond which further ones are paced
 	outbox       int // such proposals that wait for their turn
@@ -26,21 +29,25 @@ type limits struct {
 	pages        int // of one peer's feed, in memory at once
 }
 
-func newLimits(maxPending, members int) limits {
+// newLimits takes the peers' setting to be ours, but no less than peerMaxPending.
+// So a small setting here does not slow the others.
+func newLimits(maxPending, peerMaxPending, members int) limits {
+	peerLoad := max(maxPending, peerMaxPending)
 	sixth := maxPending / 6
 	// All peers together get twice our own room, but each gets enough for a burst.
 	questions := max(2*maxPending/max(1, members), sixth, 16*members)
 	// The log needs room for its pipeline, whatever the room for questions.
-	log := min(max(questions, 256*members), usualMaxPending/6)
+	log := min(max(questions, 256*members), max(peerMaxPending/6, 16*members))
 	return limits{
 		proposed: maxPending,
 		crowded:  maxPending / 2,
 		recalled: 2 * maxPending,
-		joined:   members * max(maxPending, usualMaxPending),
+		joined:   members * peerLoad,
 		revived:  min(maxPending/4+1, vote.MaxBatch),
 
-		quota:  [2]int{vote.UserNamespace: questions, vote.LogNamespace: log},
-		recent: max(sixth, 4*members),
+		quota:   [2]int{vote.UserNamespace: questions, vote.LogNamespace: log},
+		excuses: 4 * max(maxPending, usualMaxPending),
+		recent:  max(sixth, 4*members),
 
 		backlogBytes: 5 * min(maxPending, usualMaxPending) / 2,
 		outbox:       maxPending + vote.MaxBatch,
@@ -53,10 +60,13 @@ func newLimits(maxPending, members int) limits {
 // These limits are the same at every member, because one member's requests must
 // fit in another's queue.
 const (
-	maxPolls   = 16 // out to one peer
-	maxFetches = 32 // out to one peer
-	// maxWaiting adds a page of reminders, and a probe after each of the others.
-	maxWaiting = 2 * (maxPolls + maxFetches + 1)
+	maxPolls     = 16  // out to one peer
+	maxFetches   = 32  // out to one peer
+	maxFetchAsks = 256 // in one fetch
+
+	// What waits from one peer also has a page of reminders, and a probe after each poll.
+	maxWaiting     = 2*maxPolls + maxFetches + 2
+	maxWaitingAsks = maxFetches*maxFetchAsks + wire.MaxAsks
 )
 
 // smallBatch is the number of votes below which a batch is likely to hold fresh

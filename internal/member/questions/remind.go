@@ -138,15 +138,15 @@ func (r *reminders) fill(p *askPage) {
 			p.add(pop(&r.young))
 		}
 	}
-	takeYoung(maxBulkAsks/2, size/2)
+	takeYoung(wire.MaxAsks/2, size/2)
 	// The sweep gets one in any case, as the young can use up a page's share of credit.
-	for before := len(p.asks); len(r.sweep) > 0 && (len(p.asks) == before || p.hasRoom(maxBulkAsks, size)); {
+	for before := len(p.asks); len(r.sweep) > 0 && (len(p.asks) == before || p.hasRoom(wire.MaxAsks, size)); {
 		in := pop(&r.sweep)
 		if p.add(in); in.old() {
 			r.sweptTo = in.serial
 		}
 	}
-	takeYoung(maxBulkAsks, size)
+	takeYoung(wire.MaxAsks, size)
 }
 
 // countUnmoved counts the instances that have had no new vote since a time.

@@ -7,13 +7,9 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-const (
-	// bulkID marks the ID of a request that travels as bulk, as its reply does. A
-	// peer that knows nothing of this treats the ID like any other.
-	bulkID = 1 << 31
-	// maxBulkAsks bounds such a request, since a peer keeps many of them waiting.
-	maxBulkAsks = 256
-)
+// bulkID marks the ID of a request that travels as bulk, as its reply does. A peer
+// that knows nothing of this treats the ID like any other.
+const bulkID = 1 << 31
 
 // requests follows our requests and polls until each is answered or lost.
 //

@@ -187,7 +187,9 @@ func TestSilentPeerCostsBoundedMemory(t *testing.T) {
 	c := newCluster(t, setup{members: "ABCZ", tune: roomFor(2000)})
 	A, B, C, _ := c.four()
 	c.kill(C)
-	c.proposeAll(names("lonely", 400), yes, A)
+	for _, key := range names("lonely", 400) {
+		c.propose(key, yes, A)
+	}
 	c.proposeAll(names("stuck", 400), yes, A, B)
 	c.run(300 * delay)
 	for _, what := range []string{"urgent asks for a peer", "reminders for a peer"} {

@@ -60,6 +60,10 @@ func (t *table) undecided(key vote.Key) *instance {
 // proposed counts the questions that take up the room of MaxPending.
 func (t *table) proposed() int { return t.questions[pending] + t.questions[voting] }
 
+// backlogged reports whether so many of our proposals lack support that they are
+// more likely to stay so than to be fresh.
+func (t *table) backlogged() bool { return t.pendingBytes > t.limits.backlogBytes }
+
 // open returns the instance of an undecided key, and makes it if need be.
 func (t *table) open(key vote.Key, s standing) *instance {
 	if s.live != nil {

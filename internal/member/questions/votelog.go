@@ -78,7 +78,7 @@ func (l *voteLog) flush() [][]byte {
 // setBacklogApart picks out the proposals that nobody else has made, once many
 // such are waiting. They get batches of their own, so that no vote waits with them.
 func (l *voteLog) setBacklogApart(casts []cast) (prompt, backlog []cast) {
-	if l.table.pendingBytes <= l.limits.backlogBytes {
+	if !l.table.backlogged() {
 		return casts, nil
 	}
 	for _, c := range casts {

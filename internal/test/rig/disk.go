@@ -5,6 +5,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/test/memstore"
 )
 
 func (m *Member) startWrites() {
@@ -88,4 +89,10 @@ func (m *Member) acknowledge() {
 		m.receipts = m.receipts[1:]
 		durable()
 	}
+}
+
+// Rejoin gives a member that is down a new archive, and a floor for the numbers of
+// its batches. It keeps the vote log.
+func (m *Member) Rejoin(archive *memstore.Archive, floor uint64) {
+	m.Archive, m.config.Engine.Archive, m.config.Engine.SequenceFloor = archive, archive, floor
 }
