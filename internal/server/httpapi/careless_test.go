@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -233,7 +234,7 @@ func TestIdleConnectionsKeepNobodyOut(t *testing.T) {
 	s.dial().start("", "GET /healthz").expect(200, "alive")
 	application.start(apiToken, "GET /v1/status").expect(200, "")
 	for _, c := range strangers[:4*limit] {
-		if _, err := c.Read(make([]byte, 1)); err != io.EOF {
+		if _, err := c.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 			t.Fatalf("an old connection gives the error %v", err)
 		}
 	}
