@@ -79,6 +79,8 @@ func FuzzHello(f *testing.F) {
 	f.Add(ours.encode())
 	f.Add(hello{version: Version, cluster: "\x1b[2J"}.encode())
 	f.Add(hello{version: Version, id: ours.id, newLogRules: true, restore: "PLAN", coordinatorFrom: 7, refused: 8}.encode())
+	f.Add(hello{version: Version, id: ours.id, newLogRules: true}.encode())
+	f.Add(hello{version: Version, id: ours.id, restore: "PLAN"}.encode())
 	f.Add(hello{version: firstVersion, id: ours.id}.encode())
 	f.Add([]byte("\x00\x03\x00\x03?"))
 	f.Add([]byte("\x00\x02\x00\x01"))
