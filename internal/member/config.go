@@ -64,6 +64,8 @@ type Limits struct {
 	// instances are cleared out of it. It bounds the time that a restart takes.
 	VoteLogGrowth int64
 	Deadlines     int
+	// PeerMaxPending is that of questions.Config.
+	PeerMaxPending int
 	// These are the scales of log.Config.
 	LogPipeline, LogWindow, LogSlotLife uint64
 	LogUnit                             int

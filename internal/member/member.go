@@ -84,6 +84,7 @@ func (m *Member) openQuestions() (err error) {
 		CoordinatorFrom: c.CoordinatorFrom,
 		AttachProofs:    c.AttachProofs,
 		MaxPending:      c.MaxPending,
+		PeerMaxPending:  c.Limits.PeerMaxPending,
 		Run:             c.Run,
 		SequenceFloor:   c.SequenceFloor,
 		NeverRestored:   c.NeverRestored,

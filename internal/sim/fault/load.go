@@ -129,13 +129,14 @@ func (s *scenario) planFullLoad(d dice) {
 func (s *scenario) planCrowd(d dice) {
 	s.settings.MaxPending = pick(d, 8, 32, 128)
 	s.limits = member.Limits{VoteLogGrowth: 64 << 10, Deadlines: 16, LogPipeline: 1 + d.Uint64N(2)}
+	s.limits.PeerMaxPending = s.settings.MaxPending
 	s.limits.LogWindow, s.tableEntries = pick(d, 2*s.limits.LogPipeline, 0), pick(d, 32, 256)
 	if d.oneIn(4) {
 		s.scheme = StandInThreshold
 	}
 	for i := range s.liars {
-		if d.oneIn(4) {
-			s.liars[i].tricks = pick(d, liar.Noise|liar.Pad, liar.BothWays|liar.RefuseProofs, liar.Flood)
+		if d.oneIn(2) {
+			s.liars[i].tricks = pick(d, liar.Noise|liar.Pad, liar.BothWays|liar.RefuseProofs, liar.Flood, liar.Swamp, liar.Swamp)
 		}
 	}
 	s.addBacklog(d, d.IntN(3*s.settings.MaxPending))

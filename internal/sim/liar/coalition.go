@@ -42,11 +42,12 @@ type Config struct {
 
 // Coalition is all the liars of one run.
 type Coalition struct {
-	config   Config
-	tallies  map[vote.Ballot]*tally
-	sequence uint64
-	flooded  bool
-	schemes  map[vote.Key]*scheme
+	config    Config
+	tallies   map[vote.Ballot]*tally
+	sequence  uint64
+	flooded   bool
+	swampings int
+	schemes   map[vote.Key]*scheme
 }
 
 // tally is the signatures that the coalition has on one ballot.

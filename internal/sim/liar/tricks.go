@@ -38,12 +38,14 @@ const (
 	Noise
 	// Flood sends one member more invented names than it will hold.
 	Flood
+	// Swamp fills the quotas and queues of a member whose limits are scaled down.
+	Swamp
 
-	// CheapTricks is all but Flood, which takes as long as a hundred runs.
+	// CheapTricks is all but the last two, which take as long as a hundred runs.
 	CheapTricks = Flood - 1
 )
 
-var trickNames = []string{"both ways", "mirror", "misdirect", "forward", "bad proofs", "refuse proofs", "bad shares", "pad", "noise", "flood"}
+var trickNames = []string{"both ways", "mirror", "misdirect", "forward", "bad proofs", "refuse proofs", "bad shares", "pad", "noise", "flood", "swamp"}
 
 func (t Tricks) String() string { return listTricks(uint16(t), trickNames) }
 
@@ -77,6 +79,9 @@ func (c *Coalition) play(l Liar, n news) {
 	}
 	if l.Tricks&Noise != 0 && c.chance(3) {
 		c.config.Send(l.Member, c.anyHonest(), c.noise(l, n.Ballot))
+	}
+	if l.Tricks&Swamp != 0 && c.swampings < maxSwampings && c.chance(100) {
+		c.swamp(l, n.Key)
 	}
 	if l.Tricks&Flood != 0 && !c.flooded {
 		c.flooded = true
