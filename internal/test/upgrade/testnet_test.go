@@ -9,7 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
+	"regexp"
 	"syscall"
 	"testing"
 	"time"
@@ -147,17 +147,14 @@ func (n *testnet) end(signal syscall.Signal, which ...int) {
 	}
 }
 
-// refuses checks that p will not run a member, and that its reason has all the words.
-func (n *testnet) refuses(p program, member int, words ...string) {
+// refuses checks that p will not run a member, and gives a reason that matches a pattern.
+func (n *testnet) refuses(p program, member int, reason string) {
 	n.t.Helper()
 	err := p.run(n.t, "node", "--dir", n.folder(member))
 	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || exit.ExitCode() != 1 {
 		n.t.Fatalf("member %d was not refused: %v", member, err)
 	}
-	n.t.Log(err)
-	for _, word := range words {
-		if !strings.Contains(err.Error(), word) {
-			n.t.Errorf("the refusal lacks %q", word)
-		}
+	if !regexp.MustCompile(reason).MatchString(err.Error()) {
+		n.t.Errorf("member %d was refused for another reason: %v", member, err)
 	}
 }
