@@ -96,10 +96,11 @@ func TestStalledMemberAsksAllPeersAgainAndAgain(t *testing.T) {
 	A := c.get('A')
 	asked := map[*peer]int{}
 	c.lose = func(from, to *peer, m *wire.Message) bool {
-		if from == A && m.Request != nil {
+		if from == A && m.Request != nil && len(m.Request.Asks) > 0 {
 			asked[to]++
 		}
-		return true
+		m.Own = nil // so the peers answer, and no vote comes
+		return false
 	}
 	c.propose(unlisted, yes, c.peers...)
 	c.run(2 * time.Minute)
@@ -108,6 +109,8 @@ func TestStalledMemberAsksAllPeersAgainAndAgain(t *testing.T) {
 			t.Errorf("%c was asked %d times", p.name, asked[p])
 		}
 	}
+	c.lose = func(_, _ *peer, _ *wire.Message) bool { return true }
+	c.run(time.Minute)
 	c.lose = nil // and no link is reported to have come up
 	c.decide(time.Minute, unlisted)
 }
