@@ -284,3 +284,15 @@ func TestMessagesKeepToTheLimitsAtAThousandMembers(t *testing.T) {
 		t.Errorf("one reply has %d of %d certificates", reply.Reply.Answered, len(asks))
 	}
 }
+
+func TestVotesDoNotPileUpBehindAStalledSync(t *testing.T) {
+	c := newCluster(t, setup{members: "AYZZ", syncTime: time.Hour, tune: roomFor(60)})
+	A, Y, others := c.peers[0], c.peers[1], c.peers[1:]
+	for _, key := range names("name", 200) {
+		Y.sends(&wire.Message{Relayed: signedBy(ballot(key, 0, yes), others...)}, A)
+		Y.sends(&wire.Message{Certificates: signedBy(ballot(key, 1, yes), others...)}, A)
+	}
+	if use := A.use("votes that wait to be signed"); len(A.decided) != 200 || use.Used == 0 || use.Used > 20 {
+		t.Errorf("after %d decisions: %+v", len(A.decided), use)
+	}
+}

@@ -46,7 +46,11 @@ func TestShortRepliesCannotMakeAMemberAskWithoutPause(t *testing.T) {
 	for _, p := range c.peers[1:c.ring.Rules.Quorum()] { // enough greetings for A to ask
 		A.Deliver(p.number, &wire.Message{Greeting: &wire.Greeting{}})
 	}
-	c.proposeAll(names("lonely", 2*wire.MaxAsks), yes, A)
+	keys := names("slot", 2*wire.MaxAsks)
+	for i, key := range keys { // asks about the log's instances are urgent, so only the budget slows them
+		keys[i] = vote.NewKey(vote.LogNamespace, key.Name())
+	}
+	c.proposeAll(keys, yes, A)
 	c.run(moment)
 	Z.inbox = nil
 	A.LinkUp(Z.number)

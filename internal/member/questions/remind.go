@@ -9,9 +9,10 @@ import (
 // The pace of reminders that bring nothing new. It is in real time and not in
 // network delays, since a short delay says nothing of a link's width.
 const (
-	reminderRate      = 20 << 10 // bytes a second: 3% of a link of 5 Mbit/s
-	firstReminderRate = 4 * reminderRate
-	reminderPageSize  = 8 << 10
+	totalReminderRate = 60 << 10 // bytes a second, as all links may share one line
+	maxReminderRate   = 20 << 10 // on one link: 3% of 5 Mbit/s
+	minReminderRate   = 2 << 10
+	firstSweepSpeedup = 4
 	reminderCredit    = time.Second
 )
 
@@ -34,11 +35,12 @@ type reminders struct {
 	upTo    uint64      // the latest serial when the link came up
 	picked  bool        // sweep has been filled
 	sweep   []*instance // next last
+	start   int         // how many it began with, all of them then in the table
 	sweptTo uint64      // the serial of the last old instance, where the next sweep goes on
 	sweepAt time.Duration
 
 	out    bool
-	inVain bool          // most of the last page was
+	earned int           // the size of page that the last one has earned by bringing votes
 	paidAt time.Duration // when the bytes that were in vain are paid for
 }
 
@@ -55,7 +57,7 @@ func (r *reminders) add(limit int, in *instance) {
 }
 
 func (r *reminders) startOver(upTo uint64) {
-	r.kind, r.upTo, r.picked, r.inVain = firstSweep, upTo, false, false
+	r.kind, r.upTo, r.picked = firstSweep, upTo, false
 }
 
 // stop keeps the pace and the place, so that a link that keeps breaking is neither
@@ -95,14 +97,15 @@ func (a *asker) sendReminders(member int) (next time.Duration) {
 	}
 	if r.kind != noSweep && !r.picked {
 		r.sweep = a.pick(member, r.inSweep, r.rank)
-		r.picked = true
+		r.picked, r.start = true, len(r.sweep)
 	}
-	rate := reminderRate
+	rate := min(max(totalReminderRate/(a.core.Members-1), minReminderRate), maxReminderRate)
 	if r.kind == firstSweep {
-		rate = firstReminderRate
+		rate *= firstSweepSpeedup
 	}
 	p, m := a.newPage(member), &wire.Message{Bulk: true}
-	r.fill(p)
+	// A page in vain is paid for in half a second, so a fresh question waits no longer.
+	r.fill(p, max(r.earned, rate/2))
 	if r.kind != noSweep && len(r.sweep) == 0 {
 		r.kind, r.sweep, r.sweepAt = noSweep, nil, a.now+a.delays(sweepPeriod)
 	}
@@ -111,7 +114,9 @@ func (a *asker) sendReminders(member int) (next time.Duration) {
 		vain := countUnmoved(asked, sentAt)
 		size := (m.Size() + reply.size) * vain / len(asked)
 		r.paidAt = max(r.paidAt, a.now) + time.Duration(size)*time.Second/time.Duration(rate)
-		r.out, r.inVain = false, 2*vain > len(asked)
+		if r.out, r.earned = false, 0; 2*vain <= len(asked) {
+			r.earned = min(4*m.Size(), urgentPageSize)
+		}
 		for _, in := range unanswered {
 			r.add(a.limits.reminders, in)
 		}
@@ -127,12 +132,7 @@ func (r *reminders) nextSweepAt() time.Duration {
 }
 
 // fill shares a page between the young and the sweep, so that neither starves.
-// Pages are small while they are in vain, and the young then wait less for one.
-func (r *reminders) fill(p *askPage) {
-	size := urgentPageSize
-	if r.inVain {
-		size = reminderPageSize
-	}
+func (r *reminders) fill(p *askPage, size int) {
 	takeYoung := func(asks, size int) {
 		for len(r.young) > 0 && p.hasRoom(asks, size) {
 			p.add(pop(&r.young))

@@ -16,6 +16,7 @@ type voteLog struct {
 	lineage lineage
 
 	casts   []cast   // for the next flush
+	needed  int      // how many casts were left when the needless last went
 	records [][]byte // for the next flush
 	awaited bool     // a ticket names the next flush
 
@@ -55,12 +56,27 @@ func (l *voteLog) await() uint64 {
 	return l.flushes + 1
 }
 
+// needless reports whether a vote need not be signed after all. A member that has
+// decided stops voting. Its proposal is kept even so: that may have a ticket, and it
+// helps the others to be unanimous. A dropped instance has its proposal in the archive.
+func (c cast) needless() bool { return c.in.state == dropped || c.in.state == finished && c.round > 0 }
+
+// add keeps a vote for the next flush. A sync may never return, and the peers go on
+// deciding, so needless votes must not pile up until then.
+func (l *voteLog) add(c cast) {
+	if len(l.casts) >= l.maxCasts() {
+		l.casts = slices.DeleteFunc(l.casts, cast.needless)
+		l.needed = len(l.casts)
+	}
+	l.casts = append(l.casts, c)
+}
+
+func (l *voteLog) maxCasts() int { return 2*l.needed + l.limits.recent }
+
 func (l *voteLog) flush() [][]byte {
-	// A member that has decided stops voting. A proposal is kept even so: it may
-	// have a ticket, and it helps the others to be unanimous.
-	casts := slices.DeleteFunc(l.casts, func(c cast) bool { return l.err != nil || c.in.state.over() && c.round > 0 })
+	casts := slices.DeleteFunc(l.casts, func(c cast) bool { return l.err != nil || c.needless() })
 	records := l.records
-	l.casts, l.records, l.awaited = make([]cast, 0, len(casts)), nil, false
+	l.casts, l.needed, l.records, l.awaited = make([]cast, 0, len(casts)), 0, nil, false
 	l.flushes++
 
 	// What the votes rely on goes first, as a crash may keep only a prefix.
