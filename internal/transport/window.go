@@ -49,6 +49,8 @@ type window struct {
 
 	// eagerness multiplies growth. It rises while a full window meets no queue.
 	eagerness float64
+	// calmAt is when the last mark that met no queue was sent.
+	calmAt time.Duration
 	// filledAt is when the window was last full.
 	filledAt time.Duration
 
@@ -137,11 +139,15 @@ func (w *window) resize(m mark, waited, roundTrip time.Duration) {
 	growth := float64(queueTarget-waited) / float64(roundTrip)
 	// A window that was not full has shown nothing about a larger one.
 	wasFull := w.filledAt >= m.sentAt
-	if waited > queueTarget {
+	switch {
+	case waited < queueTarget/2:
+		if w.calmAt = m.sentAt; wasFull {
+			growth = min(growth*w.eagerness, maxGrowth)
+			w.eagerness = min(w.eagerness*(1+share/2), maxEagerness)
+		}
+	case m.sentAt-w.calmAt > roundTrip:
+		// Only a wait that lasts shows a full line. A busy peer causes short ones.
 		w.eagerness = 1
-	} else if wasFull && waited < queueTarget/2 {
-		growth = min(growth*w.eagerness, maxGrowth)
-		w.eagerness = min(w.eagerness*(1+share/2), maxEagerness)
 	}
 	if change := growth*float64(m.bytes) + share*fairShare; change < 0 || wasFull {
 		w.size += change

@@ -15,6 +15,7 @@ type model struct {
 	mbit    float64
 	oneWay  time.Duration
 	jitter  time.Duration // the most that a receiver adds by reading late
+	pause   time.Duration // how long a receiver stops, in every pausePeriod
 	drift   float64       // of the receivers' clocks
 	senders []*modelSender
 
@@ -22,6 +23,8 @@ type model struct {
 	now, busyUntil time.Duration
 	receipts       []modelReceipt // in the order of their arrival
 }
+
+const pausePeriod = 330 * time.Millisecond
 
 type modelSender struct {
 	window
@@ -51,6 +54,7 @@ func (m *model) fill(s *modelSender) {
 		m.busyUntil = max(m.busyUntil, m.now) + time.Duration(float64(size)*8e3/m.mbit)
 		if s.sent(size, m.now) {
 			s.lastRead = max(s.lastRead, m.busyUntil+m.oneWay+time.Duration(m.random.Int64N(int64(m.jitter)+1)))
+			s.lastRead = max(s.lastRead, s.lastRead.Truncate(pausePeriod)+m.pause)
 			r := modelReceipt{s, s.lastRead, s.lastRead + m.oneWay}
 			place := len(m.receipts)
 			for place > 0 && m.receipts[place-1].arrival > r.arrival {
@@ -96,9 +100,20 @@ func TestTheWindowFillsALineAndKeepsItsQueueShort(t *testing.T) {
 	for _, mbit := range []float64{5, 20, 250} {
 		for _, oneWay := range []time.Duration{50 * time.Microsecond, 20 * time.Millisecond, 200 * time.Millisecond} {
 			m := newModel(mbit, oneWay)
-			m.expect(t, 4*time.Second, 1.0/3, 300*time.Millisecond)
+			m.expect(t, 4*time.Second, 0.4, 300*time.Millisecond)
 			m.expect(t, 2*time.Minute, 0.95, 150*time.Millisecond)
 		}
+	}
+}
+
+// A receiver on a busy machine reads some marks late, though they met no queue.
+func TestABusyReceiverDoesNotKeepTheWindowSmall(t *testing.T) {
+	for _, mbit := range []float64{20, 250} {
+		m := newModel(mbit, 200*time.Millisecond)
+		m.pause = 100 * time.Millisecond
+		m.run(4 * time.Second)
+		m.expect(t, 4*time.Second, 0.6, 400*time.Millisecond)
+		m.expect(t, time.Minute, 0.8, 400*time.Millisecond)
 	}
 }
 
