@@ -48,7 +48,8 @@ func TestAMissedDecisionDoesNotWaitForUnsupportedProposals(t *testing.T) {
 	slow(t)
 	took, asks := missDecision(t)
 	t.Logf("the decision came after %v and %d asks", took, asks)
-	if asks >= unsupported {
+	// A round of asks names each proposal to each of the three peers.
+	if asks >= 3*unsupported {
 		t.Error("the decision waited for a whole round of asks")
 	}
 }
