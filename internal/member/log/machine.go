@@ -301,7 +301,7 @@ func (m *Machine) send(to int, payload []byte) { m.sendIn(to, payload, len(paylo
 
 func (m *Machine) sendIn(to int, payload []byte, bulk bool) {
 	switch {
-	case KindOf(payload) <= lastOldKind || to != Everyone && m.peers[to].up && m.peers[to].upgraded:
+	case !KindOf(payload).IsNew() || to != Everyone && m.peers[to].up && m.peers[to].upgraded:
 		m.out.Frames, m.dirty = append(m.out.Frames, Frame{to, payload, bulk}), true
 	case to == Everyone:
 		for member := range m.peers {

@@ -42,8 +42,8 @@ const (
 	KindStatements
 )
 
-// lastOldKind is the last kind that a member which has not upgraded can parse.
-const lastOldKind = KindRoot
+// IsNew reports whether a member that has not upgraded is unable to parse the kind.
+func (k Kind) IsNew() bool { return k > KindRoot }
 
 // KindOf returns the kind of a frame that a machine has sent.
 func KindOf(frame []byte) Kind { return Kind(frame[1]) }

@@ -120,6 +120,19 @@ func (c *Checker) SentLogFrame(member int, frame []byte) {
 	}
 }
 
+// Accepted holds a slot that is decided yes to the honest share of a certificate.
+func (c *Checker) Accepted(height uint64, sender, honestEchoes int) {
+	tally := map[string]int{}
+	for signer := range c.log.shown {
+		if digest, found := c.log.echoes[echoed{signer, height, uint16(sender)}]; found {
+			if tally[digest]++; tally[digest] >= honestEchoes {
+				return
+			}
+		}
+	}
+	c.fail(Validity, "the batch of member %d at height %d is in, though no %d honest members echoed it", sender, height, honestEchoes)
+}
+
 // Unproved records that a member's proof of an entry does not hold.
 func (c *Checker) Unproved(member int, index uint64, err error) {
 	c.fail(Certificate, "member %d's proof of entry %d does not hold: %v", member, index, err)

@@ -60,6 +60,23 @@ func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func()) error {
 	for k, e := range entries {
 		offered[k] = check.NewEntry{Data: string(e.Data), Keyed: e.Key != ""}
 	}
+	return c.submit(i, s, offered, ordered)
+}
+
+// AppendCall is Append for entries that have one key between them.
+func (c *Cluster) AppendCall(i int, key string, entries [][]byte, ordered func()) error {
+	s, err := log.PrepareCall(key, entries)
+	if err != nil {
+		return err
+	}
+	offered := make([]check.NewEntry, len(entries))
+	for k, data := range entries {
+		offered[k].Data = string(data)
+	}
+	return c.submit(i, s, offered, ordered)
+}
+
+func (c *Cluster) submit(i int, s *log.Submission, offered []check.NewEntry, ordered func()) error {
 	c.Checker.Appended(offered...)
 	return c.Hosts[i].Append(s, func() {
 		c.Checker.Ordered(i, offered, s.Indexes)

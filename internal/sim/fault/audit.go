@@ -8,9 +8,6 @@ import (
 	"github.com/verdict-bft/verdict/internal/sim/pipe"
 )
 
-// checkLogUnderLoad holds the ordered log to the bounds on lag and on bytes.
-const checkLogUnderLoad = false
-
 // maxLag is how far a member may be behind the others, once the network has been
 // calm for calmLoad. That is the longest trip several times over.
 const maxLag = 3 * time.Second
@@ -74,9 +71,7 @@ func (r *run) auditLag() {
 			continue
 		}
 		r.Checker.DecisionLag(i, maxLag, func(key string) bool { return r.hasDecided(i, key) })
-		if checkLogUnderLoad {
-			r.Checker.LogLag(i, maxLag)
-		}
+		r.Checker.LogLag(i, maxLag)
 	}
 }
 
@@ -94,7 +89,7 @@ func (r *run) auditTraffic() {
 	logNeeded := a.entryBytes*peers + heights*links*r.members*slotOverhead + idle
 
 	r.Checker.Traffic("voting", a.voteBytes, votesNeeded, voteBytesFactor)
-	if checkLogUnderLoad {
+	if r.settings.NewLogRules { // the old rules send a batch that was left out again
 		r.Checker.Traffic("the log", a.logBytes, logNeeded, logBytesFactor)
 	}
 	r.counts.VoteBytesFactor = float64(a.voteBytes) / float64(votesNeeded)

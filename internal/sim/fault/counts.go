@@ -17,13 +17,15 @@ type Counts struct {
 	AdaptiveRuns  uint64                 `json:"adaptive_runs"`
 	TwinRuns      uint64                 `json:"twin_runs"`
 
-	Steps        uint64 `json:"steps"`
-	Decisions    uint64 `json:"decisions"`
-	HighestRound uint32 `json:"round_max"` // that decided
-	Deadlines    uint64 `json:"deadlines"`
-	Entries      uint64 `json:"entries"` // in the runs' logs
-	SlotsLeftOut uint64 `json:"slots_left_out"`
-	Overflows    uint64 `json:"link_overflows"` // links that were reset because their buffers were full
+	Steps           uint64 `json:"steps"`
+	Decisions       uint64 `json:"decisions"`
+	HighestRound    uint32 `json:"round_max"` // that decided
+	Deadlines       uint64 `json:"deadlines"`
+	Entries         uint64 `json:"entries"` // in the runs' logs
+	SlotsLeftOut    uint64 `json:"slots_left_out"`
+	Switchovers     uint64 `json:"switchovers"`      // runs that began before an upgrade, and ended under the log's new rules
+	SwitchoverKills uint64 `json:"switchover_kills"` // of all honest members, in the middle of that
+	Overflows       uint64 `json:"link_overflows"`   // links that were reset because their buffers were full
 
 	// The most bytes that a run at full load has sent, over those needed.
 	VoteBytesFactor float64 `json:"vote_bytes_factor_max"`
@@ -62,6 +64,8 @@ func (c *Counts) add(other Counts) {
 	c.Deadlines += other.Deadlines
 	c.Entries += other.Entries
 	c.SlotsLeftOut += other.SlotsLeftOut
+	c.Switchovers += other.Switchovers
+	c.SwitchoverKills += other.SwitchoverKills
 	c.Overflows += other.Overflows
 	c.VoteBytesFactor = max(c.VoteBytesFactor, other.VoteBytesFactor)
 	c.LogBytesFactor = max(c.LogBytesFactor, other.LogBytesFactor)
@@ -114,6 +118,9 @@ func (r *run) count() {
 		c.CrowdedRuns = 1
 	case FullLoad:
 		c.FullLoadRuns = 1
+	}
+	if r.upgrade {
+		c.Switchovers = 1
 	}
 	if r.plot != nil {
 		c.AdaptiveRuns = 1

@@ -19,6 +19,9 @@ func (s *scenario) String() string {
 	if s.heal > 0 {
 		line("until then: %+v", s.weather)
 	}
+	if s.upgrade {
+		line("the members upgrade one at a time, and the log switches to its new rules")
+	}
 	if s.plot != nil {
 		line("adaptive adversary: %s from round %d", s.plot.ending, s.plot.endRound)
 	}

@@ -49,7 +49,8 @@ func (r *run) await() {
 		return // it could not restart, and the checker knows
 	}
 	late := r.Clock.Now() > r.heal+patience
-	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.logAgreed(late) && r.entryProved(late) && r.allReady(late); r.finished {
+	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.switchedOver(late) && r.logAgreed(late) &&
+		r.entryProved(late) && r.allReady(late); r.finished {
 		r.auditMemory()
 		r.auditTraffic()
 	}

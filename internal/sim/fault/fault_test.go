@@ -44,7 +44,7 @@ func TestSeededRuns(t *testing.T) {
 	if !asUsual {
 		return
 	}
-	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut",
+	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut", "Switchovers", "SwitchoverKills",
 		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations")
 	for members := 1; members <= MaxMembers; members++ {
 		if counts.RunsByMembers[members] == 0 {

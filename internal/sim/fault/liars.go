@@ -131,6 +131,23 @@ func (r *run) steal(entries []api.NewEntry) {
 	}
 }
 
+// stealCall is steal for a call with a key: thieves append its key with other entries,
+// and now and then the whole call.
+func (r *run) stealCall(key string, entries [][]byte) {
+	for _, puppets := range r.puppets[:r.members] {
+		for _, p := range puppets {
+			if p.LogTricks&liar.Steal == 0 {
+				continue
+			}
+			for _, loot := range [][][]byte{{[]byte("lie")}, entries}[:1+r.IntN(2)] {
+				if s, err := log.PrepareCall(key, loot); err == nil {
+					_ = p.host.Append(s, func() {}) // a liar may fail as it likes
+				}
+			}
+		}
+	}
+}
+
 // bury stops a liar for good.
 func (r *run) bury(i int) {
 	for _, p := range r.puppets[i] {
@@ -153,6 +170,11 @@ func (p *puppet) Send(to int, m member.Message) {
 	}
 	if p.twin() && r.side[to] != p.side && to != p.plan.seesBoth {
 		return
+	}
+	if m.Votes == nil {
+		for _, frame := range p.Forge(to, m.Log, r.logUnit()) {
+			r.carryInOrder(p.Member, to, member.Message{Log: frame}, r.transit(p.Member, to))
+		}
 	}
 	switch m, sent := p.Tamper(to, m); {
 	case !sent:

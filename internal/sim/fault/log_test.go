@@ -30,7 +30,7 @@ func quiet(liars ...liarPlan) *scenario {
 }
 
 func (s *scenario) add(at time.Duration, member int, key, data string) {
-	s.appends = append(s.appends, appendPlan{member, at, []api.NewEntry{{Key: key, Data: []byte(data)}}})
+	s.appends = append(s.appends, appendPlan{member: member, at: at, entries: []api.NewEntry{{Key: key, Data: []byte(data)}}})
 }
 
 func begin(t *testing.T, s *scenario, seed uint64) *run {

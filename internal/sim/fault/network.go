@@ -59,6 +59,7 @@ func (r *run) carry(from, to int, m member.Message) {
 		return
 	}
 	r.audit.sent(m)
+	r.checkReadable(from, to, m)
 	if r.faulty[to] {
 		r.carryToLiar(from, to, r.side[from], m)
 		return
@@ -182,9 +183,13 @@ func (r *run) connect(a, b int) {
 		return
 	}
 	r.disconnect(a, b)
-	r.links[a][b] = &link{Pipe: pipe.New(&r.Clock, r.bandwidth)}
-	r.links[b][a] = &link{Pipe: pipe.New(&r.Clock, r.bandwidth)}
-	r.eachEnd(a, b, func(h *host.Host, peer int) { h.LinkUp(peer, true) })
+	bandwidth := r.bandwidth
+	if r.fast != nil && r.fast[a] && r.fast[b] {
+		bandwidth = 0
+	}
+	r.links[a][b] = &link{Pipe: pipe.New(&r.Clock, bandwidth)}
+	r.links[b][a] = &link{Pipe: pipe.New(&r.Clock, bandwidth)}
+	r.eachEnd(a, b, func(h *host.Host, peer int) { h.LinkUp(peer, !r.outdated[a] && !r.outdated[b]) })
 }
 
 func (r *run) reachable(i int) bool {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
 	"github.com/verdict-bft/verdict/internal/sim/host"
@@ -30,6 +31,7 @@ type run struct {
 	coalition *liar.Coalition
 	puppets   [MaxMembers][]*puppet
 	stalled   [MaxMembers]time.Duration // until when each disk does not answer
+	outdated  [MaxMembers]bool          // the members that have yet to upgrade
 	users     []*user
 	writers   []*writer
 	audit     audit
@@ -121,6 +123,7 @@ func (r *run) start() error {
 	if err := r.enlistLiars(ring); err != nil {
 		return err
 	}
+	r.scheduleUpgrade()
 	r.connectMissing()
 	r.scheduleCrashes()
 	r.scheduleUsers()
@@ -174,6 +177,8 @@ func (r *run) decided(i int, key vote.Key, outcome questions.Outcome) {
 		r.counts.HighestRound = max(r.counts.HighestRound, outcome.Round)
 	} else if !outcome.Value {
 		r.counts.SlotsLeftOut++
+	} else if slot, ok := log.SlotOf(key); ok && !r.faulty[i] {
+		r.Checker.Accepted(slot.Height, slot.Sender, r.audit.rules.Quorum()-len(r.liars))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
 
@@ -39,10 +40,12 @@ type scenario struct {
 	questions []question
 	names     int // how many instances those have
 	appends   []appendPlan
+	upgrade   bool // the members begin without the log's new rules, and must end with them
 
 	// distance, if set, is each member's share of the delay on its links.
 	distance  []time.Duration
 	bandwidth int           // bytes a second each way on each link, or 0 for no limit
+	fast      []bool        // if set, a link between two such members has no limit
 	bound     time.Duration // on a message's delay, once the network has healed
 	heal      time.Duration
 	weather
@@ -191,6 +194,10 @@ func (s *scenario) planChaos(d dice, tolerated int) {
 		s.addQuestion(d)
 	}
 	if withLog {
+		s.limits.LogUnit, s.limits.LogSlotLife = pick(d, 0, log.MinUnit), pick[uint64](d, 0, 0, 3)
+		if !s.settings.NewLogRules && s.members <= 5 && d.oneIn(8) {
+			s.upgrade, s.heal = true, pick[time.Duration](d, 60, 200)*s.bound
+		}
 		s.addAppends(d)
 	}
 }

@@ -15,16 +15,20 @@ type appendPlan struct {
 	member  int
 	at      time.Duration
 	entries []api.NewEntry
+	callKey string // if set, the entries have no keys of their own
 }
 
 // addAppend plans entries of at least a size, whose data all differ. Some have an
 // idempotency key, which other entries share.
 func (s *scenario) addAppend(d dice, member int, at time.Duration, count, size int) {
 	a, keyed := appendPlan{member: member, at: at}, d.oneIn(3)
+	if !keyed && s.settings.NewLogRules && d.oneIn(4) {
+		a.callKey = fmt.Sprint("key ", d.IntN(4))
+	}
 	for i := range count {
 		entry := api.NewEntry{Data: fmt.Appendf(nil, "entry %d.%d", len(s.appends), i)}
 		entry.Data = append(entry.Data, bytes.Repeat([]byte{' '}, max(0, size-len(entry.Data)))...)
-		if keyed || s.kind == Small && d.oneIn(4) {
+		if keyed || s.kind == Small && a.callKey == "" && d.oneIn(4) {
 			entry.Key = fmt.Sprint("key ", d.IntN(4))
 		}
 		a.entries = append(a.entries, entry)
@@ -38,7 +42,13 @@ func (s *scenario) addAppends(d dice) {
 	var keyed []api.NewEntry
 	for range 1 + d.IntN(8) {
 		s.addAppend(d, pick(d, s.honest()...), d.upTo(s.heal+s.bound), 1+d.IntN(3), 0)
-		entries := s.appends[len(s.appends)-1].entries
+		last := s.appends[len(s.appends)-1]
+		if last.callKey != "" {
+			last.member, last.at = pick(d, s.honest()...), d.upTo(s.heal+s.bound)
+			s.appends = append(s.appends, last)
+			continue
+		}
+		entries := last.entries
 		for i, entry := range entries {
 			if len(keyed) > 0 && d.oneIn(6) {
 				entries[i] = pick(d, keyed...)
@@ -78,9 +88,8 @@ func (r *run) write(w *writer) {
 		r.Clock.After(retryWait, func() { r.write(w) })
 		return
 	}
-	r.steal(w.entries)
 	w.state = waiting
-	switch err := r.Append(w.member, w.entries, func() { w.state, w.latency = answered, r.Clock.Now()-w.at }); {
+	switch err := r.submit(w.appendPlan, func() { w.state, w.latency = answered, r.Clock.Now()-w.at }); {
 	case errors.Is(err, api.ErrFull):
 		w.state = due
 		r.Clock.After(retryWait, func() { r.write(w) })
@@ -93,13 +102,27 @@ func (r *run) write(w *writer) {
 	}
 }
 
+func (r *run) submit(a appendPlan, ordered func()) error {
+	if a.callKey == "" {
+		r.steal(a.entries)
+		return r.Append(a.member, a.entries, ordered)
+	}
+	data := make([][]byte, len(a.entries))
+	for i, e := range a.entries {
+		data[i] = e.Data
+	}
+	err := r.AppendCall(a.member, a.callKey, data, ordered)
+	r.stealCall(a.callKey, data)
+	return err
+}
+
 // dropWriters deals with the users whom a crash leaves without an answer. Those
 // whose entries all have keys try again, at any member.
 func (r *run) dropWriters(member int) {
 	for _, w := range r.writers {
 		switch {
 		case w.member != member || w.state != waiting:
-		case slices.ContainsFunc(w.entries, func(e api.NewEntry) bool { return e.Key == "" }):
+		case w.callKey == "" && slices.ContainsFunc(w.entries, func(e api.NewEntry) bool { return e.Key == "" }):
 			w.state = abandoned
 		default:
 			w.state, w.member = due, pick(r.dice, r.Honest...)

@@ -29,20 +29,30 @@ const (
 	Contradict
 	// Die stops for good at some point.
 	Die
+	// FalseClaims claims every recent slot, in place of its true claims and its passes.
+	FalseClaims
+	// FalsePasses passes in slots that it has a batch for, and at heights far ahead.
+	FalsePasses
+	// Hoard sends some peers batches for slots in the past and the future, until its
+	// allowance is used up.
+	Hoard
+	// Mislead sends false notices, receipts, offers, refusals and outlines.
+	Mislead
 
 	AllLogTricks = 1<<iota - 1
 )
 
 func (t LogTricks) String() string {
-	return listTricks(uint16(t), []string{"withhold", "garble", "steal", "contradict", "die"})
+	return listTricks(uint16(t), []string{"withhold", "garble", "steal", "contradict", "die", "false claims", "false passes", "hoard", "mislead"})
 }
 
 // Tamperer stands between a liar's member and the network.
 type Tamperer struct {
 	Liar
-	rules    *vote.Rules
-	random   *rand.Rand
-	withheld []uint64 // by peer: one bit for each kind of frame
+	rules     *vote.Rules
+	random    *rand.Rand
+	withheld  []uint64 // by peer: one bit for each kind of frame
+	forgeries int
 }
 
 // NewTamperer settles what a liar keeps from whom.
@@ -66,6 +76,8 @@ func (t *Tamperer) Tamper(to int, m member.Message) (member.Message, bool) {
 	case t.LogTricks&Garble != 0 && t.random.IntN(3) == 0:
 		m.Log = slices.Clone(m.Log)
 		m.Log[t.random.IntN(len(m.Log))] ^= 1 << t.random.IntN(8)
+	case t.LogTricks&FalseClaims != 0:
+		m.Log = t.claimFalsely(m.Log)
 	}
 	return m, true
 }
