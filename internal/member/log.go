@@ -205,9 +205,6 @@ func (m *Member) Prove(index uint64) ([]byte, error) {
 	return proof, err
 }
 
-// LogSwitchover says how far the log has come on its way to the new rules.
-func (m *Member) LogSwitchover() log.Switchover { return m.log.machine.Switchover() }
-
 // LogLag says how far the log is behind the peers' logs.
 func (m *Member) LogLag() log.Lag { return m.log.machine.Lag() }
 

@@ -1,7 +1,9 @@
 package log
 
 import (
+	"bytes"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -21,14 +23,15 @@ type memoryStore struct {
 }
 
 type storedRecord struct {
-	key    string
-	number uint64
-	value  []byte
+	key      string
+	number   uint64
+	value    []byte
+	position int
 }
 
 func (s *memoryStore) Put(key string, number uint64, value []byte) {
-	s.puts = append(s.puts, storedRecord{key, number, value})
-	s.latest[key] = storedRecord{key, number, value}
+	r := storedRecord{key, number, value, len(s.puts)}
+	s.puts, s.latest[key] = append(s.puts, r), r
 }
 
 func (s *memoryStore) Get(key string) ([]byte, bool, error) {
@@ -59,11 +62,17 @@ type cluster struct {
 	now      time.Duration
 	machines []*Machine // nil for a member that is down, or that the test speaks for
 	stores   []*memoryStore
-	// lose, if set, picks the frames that do not arrive.
-	lose      func(from, to int, frame []byte) bool
-	sent      []sentFrame
-	proposals map[Slot]map[int]bool
-	decisions map[Slot]bool
+	journals [][][]byte
+	config   Config // all but what differs between the members
+	upgraded []bool
+	floors   []uint64 // above zero for a member that has lost its disk
+	// lose and hold, if set, pick the frames that do not arrive, and those that arrive
+	// only at release.
+	lose, hold func(from, to int, frame []byte) bool
+	held       []sentFrame
+	sent       []sentFrame
+	proposals  map[Slot]map[int]bool
+	decisions  map[Slot]bool
 }
 
 type sentFrame struct {
@@ -71,11 +80,26 @@ type sentFrame struct {
 	payload  []byte
 }
 
-// newCluster starts four members, less those that the test speaks for.
+// newCluster starts four members under the new rules, less those that the test speaks for.
+func newCluster(t testing.TB, puppets ...int) *cluster {
+	return startCluster(t, 4, Config{NewRules: true}, puppets...)
+}
+
+// newOldCluster is newCluster for members that take each other for the first release.
 func newOldCluster(t testing.TB, puppets ...int) *cluster {
-	const members = 4
+	return startCluster(t, 4, Config{}, puppets...)
+}
+
+// underBothRules runs a test with each kind of cluster.
+func underBothRules(t *testing.T, test func(t *testing.T, start func(testing.TB, ...int) *cluster)) {
+	t.Run("old", func(t *testing.T) { test(t, newOldCluster) })
+	t.Run("new", func(t *testing.T) { test(t, newCluster) })
+}
+
+func startCluster(t testing.TB, members int, config Config, puppets ...int) *cluster {
 	c := &cluster{
-		t: t, ring: keyring.StandIn(members, false), machines: make([]*Machine, members),
+		t: t, ring: keyring.StandIn(members, false), machines: make([]*Machine, members), config: config,
+		journals: make([][][]byte, members), floors: make([]uint64, members), upgraded: slices.Repeat([]bool{config.NewRules}, members),
 		proposals: map[Slot]map[int]bool{}, decisions: map[Slot]bool{},
 	}
 	for member := range members {
@@ -88,23 +112,59 @@ func newOldCluster(t testing.TB, puppets ...int) *cluster {
 	return c
 }
 
+// recovered returns the machine that a crash would leave.
+func (c *cluster) recovered(member int) (*Machine, *memoryStore, error) {
+	config, store := c.config, c.stores[member].prefix(c.stores[member].synced)
+	config.Self, config.Rules, config.Signer, config.Delay = member, c.ring.Rules, c.ring.Secrets[member].Signer, testDelay
+	config.Store, config.Journal, config.SequenceFloor = store, c.journals[member], c.floors[member]
+	m, err := New(config)
+	return m, store, err
+}
+
 // restart loses all that a member has not synced.
 func (c *cluster) restart(member int) {
 	c.t.Helper()
-	c.stores[member] = c.stores[member].prefix(c.stores[member].synced)
-	m, err := New(Config{Self: member, Rules: c.ring.Rules, Signer: c.ring.Secrets[member].Signer, Store: c.stores[member], Delay: testDelay})
-	if err != nil {
+	var err error
+	if c.machines[member], c.stores[member], err = c.recovered(member); err != nil {
 		c.t.Fatal(err)
 	}
-	c.machines[member] = m
-	for peer, other := range c.machines {
-		if peer != member {
-			m.LinkUp(peer)
-			if other != nil {
-				other.LinkUp(member)
+	c.relink(member)
+}
+
+// rejoin restarts a member with an empty disk.
+func (c *cluster) rejoin(member int) {
+	c.stores[member].synced, c.journals[member], c.floors[member] = 0, nil, c.floors[member]+1<<30
+	c.restart(member)
+}
+
+// relink gives a member new links, which makes up for the frames that were lost.
+func (c *cluster) relink(member int) {
+	for peer := range c.machines {
+		for _, end := range [][2]int{{member, peer}, {peer, member}} {
+			if m := c.machines[end[0]]; m != nil && peer != member {
+				m.SetUpgraded(end[1], c.upgraded[member] && c.upgraded[peer])
+				m.LinkUp(end[1])
 			}
 		}
 	}
+}
+
+// deliverHeld lets the frames that were held arrive.
+func (c *cluster) deliverHeld() {
+	c.t.Helper()
+	held := c.held
+	c.held = nil
+	for _, frame := range held {
+		c.deliver(frame.from, frame.payload, frame.to)
+	}
+}
+
+// release ends the holding of frames.
+func (c *cluster) release() {
+	c.t.Helper()
+	c.hold = nil
+	c.deliverHeld()
+	c.run()
 }
 
 func (c *cluster) kill(member int) {
@@ -148,11 +208,19 @@ func (c *cluster) flush(member int) {
 	if out.Sync {
 		c.stores[member].synced = len(c.stores[member].puts)
 	}
+	c.journals[member] = append(c.journals[member], out.Journal...)
+	c.audit(member, out)
 	for _, frame := range out.Frames {
 		for to := range c.machines {
 			if to == frame.To || frame.To == Everyone && to != member {
 				c.sent = append(c.sent, sentFrame{member, to, frame.Payload})
-				if c.lose == nil || !c.lose(member, to, frame.Payload) {
+				switch {
+				case KindOf(frame.Payload).IsNew() && !c.upgraded[to]:
+					c.t.Fatalf("member %d, which has not upgraded, gets a frame of kind %d", to, KindOf(frame.Payload))
+				case c.lose != nil && c.lose(member, to, frame.Payload):
+				case c.hold != nil && c.hold(member, to, frame.Payload):
+					c.held = append(c.held, sentFrame{member, to, frame.Payload})
+				default:
 					c.deliver(member, frame.Payload, to)
 				}
 			}
@@ -175,24 +243,34 @@ func (c *cluster) propose(member int, p Proposal) {
 	if c.proposals[p.Slot] == nil {
 		c.proposals[p.Slot] = map[int]bool{}
 	}
-	for other, accept := range c.proposals[p.Slot] {
-		if other != member && accept == p.Accept {
-			c.decisions[p.Slot] = accept
-			for _, m := range c.machines {
-				if m != nil {
-					m.Decided(p.Slot, accept)
-				}
-			}
-			return
+	c.proposals[p.Slot][member] = p.Accept
+	support := 0
+	for _, accept := range c.proposals[p.Slot] {
+		if accept == p.Accept {
+			support++
 		}
 	}
-	c.proposals[p.Slot][member] = p.Accept
+	if support > c.ring.Rules.Tolerated() {
+		c.decide(p.Slot, p.Accept)
+	}
+}
+
+func (c *cluster) decide(slot Slot, accepted bool) {
+	c.decisions[slot] = accepted
+	for _, m := range c.machines {
+		if m != nil {
+			m.Decided(slot, accepted)
+		}
+	}
 }
 
 // run takes every step that needs no timer longer than a linger.
 func (c *cluster) run() {
 	c.t.Helper()
-	for busy := true; busy; {
+	for busy, steps := true, 0; busy; steps++ {
+		if steps > 20_000 {
+			c.t.Fatal("the members keep each other busy for ever")
+		}
 		busy = false
 		next := Never
 		for member, m := range c.machines {
@@ -289,7 +367,55 @@ func messages[M Message](c *cluster, from int) (all []M) {
 	return all
 }
 
-// shutOut loses a member's batches, so that it is left out of every height.
+// shutOut picks a member's batches, without which it is left out of every height.
 func shutOut(member int) func(from, to int, frame []byte) bool {
-	return func(from, _ int, frame []byte) bool { return from == member && KindOf(frame) == KindOldBatch }
+	return func(from, _ int, frame []byte) bool {
+		return from == member && (KindOf(frame) == KindOldBatch || KindOf(frame) == KindBatch)
+	}
+}
+
+// batch is one of the cluster's format. Its parcel's number is its height.
+func (c *cluster) batch(height uint64, sender int, entries ...api.NewEntry) *batch {
+	slot, parcels := Slot{height, sender}, []*parcel{c.parcel(sender, height, entries...)}
+	if c.config.NewRules {
+		return newBatch(slot, nil, nil, parcels)
+	}
+	return newOldBatch(slot, parcels)
+}
+
+// say appends entries one after the other, and returns them.
+func (c *cluster) say(member int, data ...string) []string {
+	c.t.Helper()
+	for _, text := range data {
+		c.append(member, plain(text))
+		c.run()
+	}
+	return data
+}
+
+func numbers(count int) (all []string) {
+	for i := range count {
+		all = append(all, strconv.Itoa(i))
+	}
+	return all
+}
+
+// echoed returns the digests that a member has echoed in a slot, with repeats.
+func (c *cluster) echoed(member int, slot Slot) (digests []hash) {
+	for _, e := range messages[*echo](c, member) {
+		for _, p := range e.picks {
+			if (Slot{e.height, p.sender}) == slot {
+				digests = append(digests, p.digest)
+			}
+		}
+	}
+	return digests
+}
+
+// copies counts how often some text has been put on a link.
+func (c *cluster) copies(text string) (count int) {
+	for _, frame := range c.sent {
+		count += bytes.Count(frame.payload, []byte(text))
+	}
+	return count
 }

@@ -39,36 +39,6 @@ func (m *Machine) newRulesAt(number uint64) bool {
 // NewRules reports whether the next height to settle follows the new rules.
 func (m *Machine) NewRules() bool { return m.newRulesAt(m.head.Height + 1) }
 
-// Switchover is how far a cluster has come on its way to the new rules.
-type Switchover struct {
-	// From is the first height under the new rules, or 0 while that is not fixed.
-	From uint64
-	// Awaited are the members whose statements this member lacks, until it has enough.
-	Awaited []int
-	// Consents is how many members have consented to go on without all of those.
-	Consents int
-}
-
-// Switchover returns this member's view.
-func (m *Machine) Switchover() Switchover {
-	w := &m.switchover
-	view := Switchover{From: w.at}
-	if w.at != 0 || w.complete != nil {
-		return view
-	}
-	for member := range m.peers {
-		if member != m.config.Self && !slices.ContainsFunc(w.gathered, func(s statement) bool { return s.signer == member }) {
-			view.Awaited = append(view.Awaited, member)
-		}
-	}
-	for _, s := range w.gathered {
-		if !slices.ContainsFunc(view.Awaited, func(member int) bool { return !slices.Contains(s.without, member) }) {
-			view.Consents++
-		}
-	}
-	return view
-}
-
 // GoOnWithout stores this member's consent to start the new rules without a member.
 // The consent is durable once the next Output that has Sync set has been acted on, or
 // the store has been synced otherwise. It fails with api.ErrInvalid.

@@ -119,11 +119,11 @@ func (r *run) start() error {
 			return err
 		}
 	}
+	r.scheduleUpgrade()
 	r.scheduleWeather()
 	if err := r.enlistLiars(ring); err != nil {
 		return err
 	}
-	r.scheduleUpgrade()
 	r.connectMissing()
 	r.scheduleCrashes()
 	r.scheduleUsers()

@@ -56,7 +56,7 @@ func (r *run) giveUpLiars() {
 func (r *run) watchSwitchover(distance uint64) {
 	isClose := func(i int) bool {
 		m := r.Hosts[i].Member
-		return m != nil && m.LogSwitchover().From > 0 && m.LogHead().Height+2*distance >= m.LogSwitchover().From
+		return m != nil && m.Status().Log.NewRulesAt > 0 && m.LogHead().Height+2*distance >= m.Status().Log.NewRulesAt
 	}
 	switch {
 	case !r.stormy():
@@ -81,7 +81,7 @@ func (r *run) switchedOver(late bool) bool {
 	for _, i := range r.Honest {
 		if m := r.Hosts[i].Member; r.upgrade && !m.LogStatus().NewRules {
 			if late {
-				r.Checker.Unfinished("member %d never starts the new rules: %+v, %+v", i, m.LogStatus(), m.LogSwitchover())
+				r.Checker.Unfinished("member %d never starts the new rules: %+v", i, m.Status().Log)
 			}
 			return false
 		}
