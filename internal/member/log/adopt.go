@@ -7,7 +7,10 @@ import (
 
 // This file gets batches that were left out into the log (rule 7).
 
-func (l *lateSlot) isClaimable() bool { return l.known && hasCargo(l.digest) }
+// isClaimable wants the batch as well as its certificate. A certificate can outlive
+// the disks of all its signers, and a height that adopted a batch which nobody holds
+// would never settle.
+func (l *lateSlot) isClaimable() bool { return l.known && l.held() && l.batch.digest == l.digest }
 
 func (m *Machine) hasClaims() bool {
 	for i := range m.peers {
@@ -18,8 +21,8 @@ func (m *Machine) hasClaims() bool {
 	return false
 }
 
-// claims lists each sender's oldest late slots that we have certificates for. Those
-// were stored before the batch will be, and so are durable when it leaves.
+// claims lists each sender's oldest claimable slots. What they rest on was stored
+// before our batch will be, and so is durable when that leaves.
 func (m *Machine) claims() (claims []Slot) {
 	for i := range m.peers {
 		first := len(claims)
@@ -65,6 +68,16 @@ func (m *Machine) adopt(accepted []*batch) (adopted []Slot) {
 	return adopted
 }
 
+// claimers returns the senders of the batches that claim a slot.
+func claimers(batches []*batch, slot Slot) (members []int) {
+	for _, b := range batches {
+		if _, found := slices.BinarySearchFunc(b.claims, slot, Slot.compare); found {
+			members = append(members, b.Sender)
+		}
+	}
+	return members
+}
+
 // spreadCertificates passes on the certificates behind claims of ours that keep
 // failing. A liar may have shown one to us alone. Until that slot is adopted we never
 // pass, which costs every append a message delay.
@@ -102,10 +115,10 @@ func (m *Machine) pushLateBatches() {
 
 func (m *Machine) resendLate(to int) {
 	for _, late := range m.peers[m.config.Self].late {
-		switch {
-		case late.isClaimable():
+		if late.isClaimable() {
 			m.send(to, certificateFrame(late.Slot, late.certificate))
-		case late.held() && !late.echoedBy(to):
+		}
+		if m.isPushing(late.Height) && !late.echoedBy(to) {
 			m.offer(to, late.batch)
 		}
 	}

@@ -153,9 +153,9 @@ func TestACertificateThatOneMemberHoldsIsSpread(t *testing.T) {
 	c := newCluster(t, 3)
 	c.say(0, "first")
 	hidden := c.batch(1, 3, plain("hidden"))
-	c.deliver(3, hidden.frame, 1, 2)
+	c.deliver(3, hidden.frame, 0, 1)
 	c.run()
-	c.deliver(3, c.certificate(hidden), 0)
+	c.deliver(3, c.echo(3, hidden).frame(), 0)
 	c.wait(50)
 	if height := c.machines[0].Head().Height; height != 1 {
 		t.Fatalf("another member's slot made it open heights up to %d", height)
@@ -184,9 +184,12 @@ func TestALiarsSlotsCannotCrowdOutAClaim(t *testing.T) {
 	c := newCluster(t, 3)
 	c.say(0, numbers(2*maxClaims)...)
 	for height := range uint64(2 * maxClaims) {
-		c.deliver(3, c.certificate(c.batch(height+1, 3, plain("junk"))), 0)
+		junk := c.batch(height+1, 3, plain("junk"))
+		c.deliver(3, junk.frame, 0)
+		c.deliver(3, c.certificate(junk), 0)
 	}
 	honest := c.batch(2*maxClaims, 2, plain("honest"))
+	c.deliver(2, honest.frame, 0)
 	c.deliver(2, c.certificate(honest), 0)
 	if claims := c.machines[0].claims(); len(claims) != maxClaims+1 || !slices.Contains(claims, honest.Slot) {
 		t.Fatalf("it claims %v", claims)
@@ -263,8 +266,15 @@ func TestASlotThatWasUsedFromALostDiskIsGivenUp(t *testing.T) {
 	c.deliver(3, c.batch(1, 3, plain("forgotten")).frame, 0, 1)
 	c.run()
 	c.restart(3)
+	for _, peer := range []int{0, 1} { // it hears first what they said before the height
+		c.deliver(peer, follow{}.frame(), 3)
+	}
 	c.append(3, plain("new"))
 	c.flush(3)
+	c.flush(3)
+	if !c.machines[3].slot(Slot{1, 3}).held() {
+		t.Fatal("it should have used the slot again")
+	}
 	c.wait(4 * stallWait)
 	c.expect("first", "new")
 }
@@ -280,4 +290,40 @@ func TestOneLiarsRefusalsMakeNobodySendAgain(t *testing.T) {
 	if c.expect("patient"); c.copies("patient") != 3 {
 		t.Fatalf("it was sent %d times", c.copies("patient"))
 	}
+}
+
+// A liar has had one batch echoed by members 0 and 1, and keeps its own echo back. With
+// a second certificate from members 1 and 2, the members would adopt different batches.
+func TestAMemberThatLostItsDiskEchoesNothingInEarlierSlots(t *testing.T) {
+	c := newCluster(t)
+	c.say(0, "first", "second")
+	first, second := c.batch(1, 3, plain("one")), c.batch(1, 3, plain("other"))
+	c.deliver(3, first.frame, 0, 1)
+	c.run()
+	c.rejoin(1)
+	for range 3 { // as it catches up, once it has, and after a restart
+		c.deliver(3, second.frame, 1)
+		c.flush(1)
+		c.wait(2)
+		c.say(1, "next")
+		if slices.Contains(c.echoed(1, second.Slot), second.digest) {
+			t.Fatal("it echoed a second batch")
+		}
+		if c.machines[1].Head().Size > 3 {
+			c.restart(1)
+		}
+	}
+	c.kill(2)
+	c.leaveOut(3, plain("later slots get its echo"))
+	c.release()
+	c.expect("first", "second", "next", "next", "next", "later slots get its echo")
+}
+
+// The signers' disks have been replaced since, one after the other.
+func TestACertificateWhoseBatchNobodyHoldsStopsNothing(t *testing.T) {
+	c := newCluster(t, 3)
+	c.say(0, "first")
+	c.deliver(3, c.certificate(c.batch(1, 3, plain("gone"))), 0, 1, 2)
+	c.say(0, "second")
+	c.expect("first", "second")
 }

@@ -118,18 +118,19 @@ func (c *certificate) useful(m *Machine, _ int) bool {
 	case c.Height > m.head.Height:
 		return m.newRulesAt(c.Height) && m.isLive(c.Height)
 	default:
+		// One without a quorum goes on to its check, and so costs its sender the link.
+		if t, found := findCertificate(c.echoes, c.Sender, m.rules.Quorum()); found && !hasCargo(t.digest) {
+			return false
+		}
 		return m.lateSlot(c.Slot) != nil || len(m.peers[c.Sender].late) < m.limits.lateSlots && m.adoptable(c.Slot)
 	}
 }
 
 func (c *certificate) deliver(m *Machine, _ int) {
-	switch {
-	case c.Height > m.head.Height:
+	if c.Height > m.head.Height {
 		m.open(c.Height)
-	case hasCargo(c.digest):
+	} else {
 		m.openLate(c.Slot)
-	default:
-		return
 	}
 	m.certify(c.Slot, c.tally)
 }

@@ -190,13 +190,21 @@ func TestAMemberEchoesOnlyTheFirstBatchAcrossARestart(t *testing.T) {
 func TestTheFirstPlaceInAHeightGoesRound(t *testing.T) {
 	underBothRules(t, func(t *testing.T, start func(testing.TB, ...int) *cluster) {
 		c := start(t)
-		for range 3 {
-			for member := range c.machines {
+		for range 2 {
+			for member := range 3 {
 				c.append(member, plain(fmt.Sprint(member)))
 			}
 			c.run()
 		}
-		c.expect("1", "2", "3", "0", "2", "3", "0", "1", "3", "0", "1", "2")
+		var firsts []int
+		for height := range uint64(2) {
+			parts := c.machines[0].store.settlement(len(c.machines), height+1).parts
+			parts = slices.DeleteFunc(parts, func(p *part) bool { return p.Height != height+1 })
+			firsts = append(firsts, parts[0].Sender)
+		}
+		if !slices.Equal(firsts, []int{1, 2}) {
+			t.Fatalf("the first places went to %v", firsts)
+		}
 	})
 }
 

@@ -36,13 +36,13 @@ func (m *Machine) sendFetch(to int, certificates bool, all []Slot) {
 // that is usually on its way.
 func (m *Machine) fetchMissing() {
 	var uncertified []Slot
-	complete := func(slot Slot, at uint64) {
+	complete := func(slot Slot, at uint64, claimers []int) {
 		s := m.slot(slot)
 		if s.lacksDigest() && m.runTimer(&s.fetch, (m.config.Delay+1)/2) {
 			uncertified = append(uncertified, slot)
 		}
 		if it := (item{Slot: slot, digest: s.digest}); s.accepted && s.known && m.lacks(it) {
-			m.need(it, at, signers(s.certificate), s.fetch.tries == 0)
+			m.need(it, at, append(signers(s.certificate), claimers...), s.fetch.tries == 0)
 		}
 	}
 	m.eachLiveHeight(func(h *height) {
@@ -50,10 +50,10 @@ func (m *Machine) fetchMissing() {
 			return
 		}
 		for sender := range h.slots {
-			complete(Slot{h.number, sender}, h.number)
+			complete(Slot{h.number, sender}, h.number, nil)
 		}
 		for _, slot := range h.adopted {
-			complete(slot, h.number)
+			complete(slot, h.number, m.lateSlot(slot).claimers)
 		}
 	})
 	m.sendFetch(Everyone, true, uncertified)

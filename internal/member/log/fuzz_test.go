@@ -29,7 +29,7 @@ func FuzzFrame(f *testing.F) {
 		called.calls = []call{{0, 2, []byte("tx")}}
 		f.Add(newRules, uint8(0), newBatch(Slot{4, 1}, []Slot{{2, 1}}, []record{list}, []*parcel{called}).frame)
 		for _, frame := range slices.Backward(append(c.sent,
-			sentFrame{from: 1, payload: list.append(newFrame(KindStatements, 0))},
+			sentFrame{from: 1, payload: list[1:2].append(newFrame(KindStatements, 0))},
 			sentFrame{from: 1, payload: append(Slot{1, 0}.append(newFrame(KindRefusal, 0)), byte(conflict))},
 		)) {
 			if kind := KindOf(frame.payload); !seen[kind] {

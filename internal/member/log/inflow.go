@@ -9,7 +9,7 @@ import (
 // Config.Delay where it is a constant.
 const (
 	assumedPace = 20 // with the defaults, about 4 Mbit/s
-	slowestPace = 640
+	slowestPace = 80 // that we wait for
 )
 
 // inflow is what we know of the batches that one peer is sending us.
@@ -86,7 +86,7 @@ func (m *Machine) measureLinks() {
 		}
 		if in.arrived > 0 {
 			took := float64(m.now-in.busySince) * float64(m.config.Unit) / float64(in.arrived)
-			pace := time.Duration(min(max(took, 1), float64(m.delays(slowestPace))))
+			pace := time.Duration(min(max(took, 1), float64(m.delays(8*slowestPace))))
 			if in.pace > 0 {
 				pace = (in.pace + pace) / 2
 			}
@@ -96,11 +96,28 @@ func (m *Machine) measureLinks() {
 	}
 }
 
+// trust is whether we wait for a peer's batches. It outlives the peer's link.
+type trust struct {
+	strikes   int
+	againFrom time.Duration
+}
+
+func (m *Machine) trusts(member int) bool { return m.peers[member].trust.againFrom <= m.now }
+
+// distrust makes us ignore a peer's notices, and ask it last, for many times as long as
+// it has kept us waiting in vain. A liar so costs us an ever smaller share of the time.
+func (m *Machine) distrust(member int, wasted time.Duration) {
+	const leastFactor, mostStrikes = 16, 8
+	if t := &m.peers[member].trust; m.trusts(member) {
+		t.againFrom, t.strikes = m.now+leastFactor*wasted<<t.strikes, min(t.strikes+1, mostStrikes)
+	}
+}
+
 // bestPace returns the pace of our fastest link but one, or 0 if none is measured. A
 // liar cannot seem faster than it is, so it cannot make us wait longer than that.
 func (m *Machine) bestPace(except int) (best time.Duration) {
 	for i := range m.peers {
-		if p := &m.peers[i]; i != except && p.up && p.inflow.pace > 0 && (best == 0 || p.inflow.pace < best) {
+		if p := &m.peers[i]; i != except && p.up && m.trusts(i) && p.inflow.pace > 0 && (best == 0 || p.inflow.pace < best) {
 			best = p.inflow.pace
 		}
 	}

@@ -55,7 +55,7 @@ func (m *Machine) admitEarly(number uint64) {
 func (m *Machine) mayEcho(slot Slot, cargo bool) bool {
 	s := m.slot(slot)
 	switch {
-	case s.batch != nil || s.twoFaced:
+	case s.batch != nil || s.twoFaced || m.mayHaveEchoed(slot.Height):
 		return false
 	case slot.Height > m.head.Height:
 		return m.inWindow(slot.Height) && (!s.rejected() || cargo && m.newRulesAt(slot.Height))
@@ -88,7 +88,6 @@ func (m *Machine) objection(b *batch) reason {
 // turnAway deals with a batch that we have no use for. If that is a refusal, its slot
 // gets our no (rule 4), and its sender the reason.
 func (m *Machine) turnAway(from int, b *batch) {
-	m.noteArrival(from, b)
 	if from != b.Sender || !m.mayEcho(b.Slot, b.hasCargo()) {
 		return
 	}

@@ -51,12 +51,6 @@ func (m *Machine) honestHead() Head {
 	return Head{heights[place], sizes[place]}
 }
 
-func (m *Machine) hasRejoined() bool { return m.config.SequenceFloor > 0 }
-
-// mayHaveUsedSlots reports whether we have lost our disk, and may still be at heights
-// for which we sent batches before that.
-func (m *Machine) mayHaveUsedSlots() bool { return m.hasRejoined() && !m.readiness.level }
-
 func (m *Machine) tendReadiness() {
 	r := &m.readiness
 	if !r.ready {
@@ -69,7 +63,10 @@ func (m *Machine) tendReadiness() {
 			}
 		}
 		r.level = r.level || reached >= m.rules.Quorum()
-		r.ready = r.level && (!m.hasRejoined() || awaited == 0 || !m.holdBack(&r.readyAt, m.delays(lagWait)))
+		r.ready = r.level && (!m.amnesia.active || awaited == 0 || !m.holdBack(&r.readyAt, m.delays(lagWait)))
+		if r.ready && m.amnesia.active {
+			m.endAmnesia()
+		}
 	}
 	if m.head.Height >= r.target && m.isBehind() {
 		r.target, r.overdue = m.honestHead().Height, m.now+m.delays(lagWait)

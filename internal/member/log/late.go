@@ -11,6 +11,7 @@ type lateSlot struct {
 	slotState
 	echoFrame []byte // ours, once it is signed for this slot alone
 	misses    int    // the heights at which we claimed it in vain
+	claimers  []int  // in the height that adopts it
 
 	// For our own slots.
 	shown     bool  // its certificate has gone to the peers

@@ -129,3 +129,51 @@ func TestAFloodOfOutlinesAndRequestsIsBounded(t *testing.T) {
 	}
 	c.expect(bulky("wanted"), c.say(1, "still going")[0])
 }
+
+// At each height the liar announces its batch to member 0, behind others that never come,
+// and sends it only to the rest.
+func TestFalseNoticesAreBelievedOnlyOnce(t *testing.T) {
+	c := newCluster(t, 3)
+	for round := range 4 {
+		b := c.batch(c.machines[0].Head().Height+1, 3, plain("junk"))
+		c.relink(3)
+		for _, slot := range []Slot{{1 << 40, 3}, {1 << 41, 3}, b.Slot} {
+			c.deliver(3, notice{Slot: slot, bytes: maxBatchBytes}.frame(), 0)
+		}
+		c.deliver(3, b.frame, 1, 2)
+		c.deliver(3, c.echo(3, b).frame(), 0, 1, 2)
+		s := c.append(0, plain("honest"))
+		if c.wait(2); round == 0 {
+			c.wait(7 * assumedPace)
+		}
+		if len(s.Indexes) == 0 {
+			t.Fatalf("append %d still waits", round)
+		}
+	}
+}
+
+func TestALiarPaysForSearchesAndChecks(t *testing.T) {
+	c := newCluster(t, 3)
+	c.say(0, "a")
+	before := c.stores[0].reads
+	for range 10_000 {
+		_ = c.offer(3, 0, certificateFrame(Slot{1, 0}, nil))
+		c.deliver(3, c.batch(1, 0, plain("a")).frame, 0)
+	}
+	if reads := c.stores[0].reads - before; reads > 2*serveBurst/searchCost {
+		t.Errorf("it read the store %d times", reads)
+	}
+	bare := &certificate{Slot: Slot{1, 3}}
+	for signer := range 3 {
+		bare.echoes = append(bare.echoes, c.echo(signer, newBatch(bare.Slot, nil, nil, nil)))
+	}
+	if c.machines[1].Admit(3, bare) {
+		t.Error("a certificate that can lead to no claim is worth a check")
+	}
+
+	old := newOldCluster(t, 3)
+	old.deliver(3, old.statements(nil, 3).append(newFrame(KindStatements, 0)), 0)
+	if old.machines[0].Admit(3, old.statements(nil, 3)) || old.machines[0].Admit(3, old.statements(nil, 1, 2)) {
+		t.Error("statements that add nothing are worth a check")
+	}
+}

@@ -145,6 +145,7 @@ type Machine struct {
 	wants      wants
 	catchUp    catchUp
 	readiness  readiness
+	amnesia    amnesia
 
 	lateEchoes []*lateSlot // to sign at the next Flush
 	stall      retry
@@ -285,12 +286,26 @@ func (m *Machine) Receive(c Checked) {
 
 // sift turns a message away unless it is useful.
 func (m *Machine) sift(from int, message Message) (kept bool) {
-	kept = message.useful(m, from)
-	if b, isBatch := message.(*batch); isBatch && !kept {
-		m.turnAway(from, b)
+	b, isBatch := message.(*batch)
+	paid := !m.needsDisk(message) || m.peers[from].spend(searchCost)
+	if kept = paid && message.useful(m, from); isBatch && !kept {
+		if m.noteArrival(from, b); paid {
+			m.turnAway(from, b)
+		}
 	}
-	m.dirty = m.dirty || m.store.err != nil
+	m.dirty = m.dirty || !paid || m.store.err != nil // a Flush refills the budget
 	return kept
+}
+
+// needsDisk reports whether only the store can tell if a message is useful.
+func (m *Machine) needsDisk(message Message) bool {
+	switch about := message.(type) {
+	case *batch:
+		return about.Height <= m.head.Height && m.wants.bySlot[about.Slot] == nil
+	case *certificate:
+		return about.Height <= m.head.Height && m.lateSlot(about.Slot) == nil
+	}
+	return false
 }
 
 // reach is the highest height that the member takes part in.

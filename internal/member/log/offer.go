@@ -20,14 +20,14 @@ func (m *Machine) offer(to int, b *batch) {
 
 func (o offer) deliver(m *Machine, from int) {
 	p := &m.peers[from]
-	if from != o.Sender || !p.spend(lookupCost) {
+	if from != o.Sender || !p.spend(searchCost) {
 		return
 	}
 	m.dirty = true // a Flush refills the budget
 	switch s := m.slot(o.Slot); {
 	case s.held() && s.batch.digest == o.digest:
 		m.repeatEcho(o.Slot)
-	case s.held() || m.adoptable(o.Slot) && m.hasEchoed(o.Slot):
+	case s.held() || m.adoptable(o.Slot) && (o.Height <= m.amnesia.floor || m.hasEchoed(o.Slot)):
 		m.refuse(o.Slot, conflict)
 	case m.hasExpired(o.Slot):
 		m.refuse(o.Slot, expired)
@@ -58,7 +58,7 @@ const (
 	noObjection reason = iota
 	noRoom             // the sender has used up its allowance
 	wrongFormat        // the batch does not suit the rules of its height
-	conflict           // the member has echoed another batch in the slot
+	conflict           // the member has echoed, or may have echoed, another batch in the slot
 	expired
 )
 
@@ -83,7 +83,7 @@ func (r reader) refusal() refusal {
 	return f
 }
 
-// deliver gives up a slot that we must have used before we lost our disk. It can never
+// deliver gives up a slot that a lost disk has spoilt, ours or the peers'. It can never
 // be certified now, and its entries would wait for it to expire. Every other refusal
 // passes, or ends with the slot's expiry, so we go on offering the batch.
 func (f refusal) deliver(m *Machine, from int) {

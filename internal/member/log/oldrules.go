@@ -54,7 +54,7 @@ func (m *Machine) batchByOldRules(slot Slot) *batch {
 	switch {
 	case m.switchover.isReady():
 		return newBatch(slot, nil, []record{m.switchover.complete}, nil)
-	case m.mayHaveUsedSlots():
+	case m.amnesia.active:
 		return newOldBatch(slot, nil)
 	}
 	return newOldBatch(slot, m.fillByOldRules(slot.Height))

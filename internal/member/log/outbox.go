@@ -85,8 +85,8 @@ func (m *Machine) drainOutbox(to int) {
 		switch s := o.shipments[slot]; {
 		case s.bytes > 0:
 			continue
-		case !s.asked && (!m.slot(slot).held() || m.slot(slot).known):
-			// It has its certificate by now. The peer fetches it, from whoever is fastest.
+		case !s.asked && !m.slot(slot).held():
+			// It is in the log by now. The peer fetches it, from whoever is fastest.
 			delete(o.shipments, slot)
 			continue
 		case o.bytes >= m.limits.link:

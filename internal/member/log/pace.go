@@ -60,10 +60,12 @@ func (h *height) expectsYes() bool {
 func (m *Machine) cargoTime(number uint64) time.Duration {
 	self := &m.peers[m.config.Self]
 	switch {
-	case !m.hasParcelFor(number), m.mayHaveUsedSlots():
+	case !m.hasParcelFor(number), m.amnesia.active:
 		return Never
 	case !m.newRulesAt(number):
 		return 0
+	case !m.readiness.level:
+		return Never // our slots here are long past, and no answer can come before we have caught up
 	case !self.echoed.with(m.limits.batch.bytes).fits(m.limits.own):
 		return Never
 	case len(self.late) > 0 && !m.hasFullBatch():

@@ -10,6 +10,7 @@ const (
 	budgetWait = 10 * time.Millisecond // before going on with a peer that had none left
 
 	lookupCost = 1 << 10
+	searchCost = 16 << 10 // for a slot whose height has settled
 	rootCost   = 64 << 10
 )
 
@@ -26,10 +27,12 @@ type peer struct {
 	up            bool
 	upgraded      bool // it can parse the frames of the new rules
 	hasStatements bool // it has been sent ours
+	leastConsents int  // that its next statement must have
 	outbox        outbox
 	inflow        inflow
 	feed          feed
 	paging        oldPaging
+	trust         trust
 	budget        int
 	rootWanted    uint64 // the size of the log whose root it wants signed, or 0
 
@@ -99,7 +102,7 @@ func (m *Machine) LinkUp(member int) {
 func (m *Machine) LinkDown(member int) {
 	m.forgetSource(member)
 	p := &m.peers[member]
-	p.up, p.hasStatements, p.seen, m.dirty = false, false, 0, true
+	p.up, p.hasStatements, p.leastConsents, p.seen, m.dirty = false, false, 0, 0, true
 	p.outbox, p.inflow, p.feed, p.paging, p.suspicion = outbox{}, inflow{}, feed{}, oldPaging{}, suspicion{}
 }
 

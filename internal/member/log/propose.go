@@ -27,7 +27,7 @@ func (m *Machine) propose(h *height) {
 
 	for _, p := range ripe {
 		if h.slots[p.Slot.Sender].proposed = true; !p.Accept && !m.isLost(h, p.Slot.Sender) {
-			m.peers[p.Slot.Sender].doubtedAt = h.number
+			m.doubt(h, p.Slot.Sender)
 		}
 	}
 	m.out.Proposals, h.noesAt = append(m.out.Proposals, ripe...), 0

@@ -99,3 +99,20 @@ func TestACertificateComesBackFromTheVoteLog(t *testing.T) {
 		t.Fatal("it cannot show the certificate")
 	}
 }
+
+// A liar keeps heights open one after the other. We give up on a second slot of member 1
+// before its batch for the first arrives.
+func TestPatienceGrowsOnceWhenOverlappingSlotsWereGivenUp(t *testing.T) {
+	c := newCluster(t, 1, 2, 3)
+	for height := range uint64(3) {
+		c.deliver(3, pass{height: height + 1}.frame(), 0)
+		c.wait(1)
+	}
+	c.wait(patienceWait)
+	for height := range uint64(3) {
+		c.deliver(1, c.batch(height+1, 1, plain("slow")).frame, 0)
+		if doublings := c.machines[0].peers[1].doublings; doublings != 1 {
+			t.Fatalf("after batch %d, its patience has doubled %d times", height+1, doublings)
+		}
+	}
+}

@@ -15,6 +15,7 @@ import (
 // grow with the log, but for the search for that end.
 func (m *Machine) recover() {
 	m.recoverRules()
+	m.recoverAmnesia()
 	m.recoverHead()
 	m.store.decode(m.rules.Members, sequenceKey, func(r reader) { m.queue.reserved = r.Uint64() })
 	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.marks[m.config.Self].highest+1)

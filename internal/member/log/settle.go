@@ -52,7 +52,7 @@ func (m *Machine) nextOutline() (items outline, known bool) {
 		h.counted, h.adopted = true, m.adopt(batches)
 		for _, slot := range h.adopted {
 			late := m.openLate(slot)
-			late.decided, late.accepted = true, true
+			late.decided, late.accepted, late.claimers = true, true, claimers(batches, slot)
 		}
 	}
 	for _, slot := range h.adopted {

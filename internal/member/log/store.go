@@ -36,6 +36,7 @@ const (
 	versionKey    = "v" // its number is the store's format
 	switchKey     = "s" // its number is the first height under the new rules, or 0
 	consentKey    = "w" // the members that we consent to go on without
+	amnesiaKey    = "j" // the SequenceFloor of the last lost disk, and the height reached after it
 	sequenceKey   = "q" // the end of the reserved parcel numbers
 	checkpointKey = "r" // the latest checkpoint, as a proof with no path
 )

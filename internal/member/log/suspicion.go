@@ -1,6 +1,9 @@
 package log
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	// patienceWait is how many delays a slot has to get its certificate, at first.
@@ -14,8 +17,10 @@ const (
 type suspicion struct {
 	silent      bool // it let a height go by, and has said nothing since
 	silentSince time.Duration
-	doubtedAt   uint64 // the height at which a clock last made us propose no for it
-	doublings   int
+	// A clock has made us propose no for it at heights in this range, or it is zero.
+	doubtedFrom, doubtedTo uint64
+	doublings              int
+	doubledAt              time.Duration
 }
 
 // lastChance is when we stop waiting for a slot's certificate.
@@ -52,16 +57,16 @@ func (m *Machine) overhear(from int, message Message) {
 	case *echo:
 		number = heard.height
 		for _, p := range heard.picks {
-			m.peers[p.sender].retractDoubt(number)
+			m.retractDoubt(p.sender, number)
 		}
 	default:
 		return
 	}
 	p := &m.peers[from]
 	if p.silent {
-		p.retractDoubt(p.doubtedAt)
+		m.retractDoubt(from, p.doubtedTo)
 	} else if _, isEcho := message.(*echo); !isEcho {
-		p.retractDoubt(number)
+		m.retractDoubt(from, number)
 	}
 	p.silent = false
 	if number > p.seen {
@@ -70,9 +75,19 @@ func (m *Machine) overhear(from int, message Message) {
 	}
 }
 
-// retractDoubt lengthens our patience if we gave up on a slot too soon.
-func (s *suspicion) retractDoubt(number uint64) {
-	if number != 0 && number == s.doubtedAt {
-		s.doubtedAt, s.doublings = 0, min(s.doublings+1, maxPatienceDoublings)
+// doubt notes that a clock has made us give up on a slot. A height that began before our
+// patience last grew shows nothing new.
+func (m *Machine) doubt(h *height, sender int) {
+	if p := &m.peers[sender]; h.joinedAt >= p.doubledAt {
+		p.doubtedFrom, p.doubtedTo = min(cmp.Or(p.doubtedFrom, h.number), h.number), max(p.doubtedTo, h.number)
+	}
+}
+
+// retractDoubt lengthens our patience if we gave up on a slot too soon. With heights
+// that overlap, we may have given up on later ones since.
+func (m *Machine) retractDoubt(sender int, number uint64) {
+	if p := &m.peers[sender]; p.doubtedFrom != 0 && p.doubtedFrom <= number && number <= p.doubtedTo {
+		p.doubtedFrom, p.doubtedTo = 0, 0
+		p.doublings, p.doubledAt = min(p.doublings+1, maxPatienceDoublings), m.now
 	}
 }

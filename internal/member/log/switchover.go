@@ -154,8 +154,17 @@ func (list statements) check(rules *vote.Rules, _ int) error {
 	return verify(rules, checks...)
 }
 
-func (statements) useful(m *Machine, _ int) bool {
-	return m.switchover.at == 0 && m.switchover.complete == nil
+// useful takes a complete set, or its sender's own statement. On one link, each of those
+// must give up more members than the last.
+func (list statements) useful(m *Machine, from int) bool {
+	w := &m.switchover
+	if w.at != 0 || w.complete != nil {
+		return false
+	}
+	if len(list) != 1 || list[0].signer != from {
+		return list.complete(m.rules)
+	}
+	return len(list[0].without) >= m.peers[from].leastConsents
 }
 
 func (list statements) deliver(m *Machine, from int) {
@@ -163,7 +172,7 @@ func (list statements) deliver(m *Machine, from int) {
 	if len(list) == 1 && list[0].signer == from {
 		w.gathered = append(slices.DeleteFunc(w.gathered, func(s statement) bool { return s.signer == from }), list[0])
 		slices.SortFunc(w.gathered, func(a, b statement) int { return a.signer - b.signer })
-		list = slices.Clone(w.gathered)
+		m.peers[from].leastConsents, list = len(list[0].without)+1, slices.Clone(w.gathered)
 	}
 	isNews := from == m.config.Self
 	if w.complete == nil && list.complete(m.rules) {

@@ -72,6 +72,9 @@ func (m *Machine) supply(w *want, b *batch, from int) {
 		w.misled = append(w.misled, from)
 		return
 	}
+	if w.asked && from != w.source && len(b.frame) >= m.limits.bulk {
+		m.peers[from].trust = trust{} // it was faster than the peer that we turned to
+	}
 	m.store.put(batchKey(b.Slot, true), 0, b.frame)
 	w.batch, m.dirty = b, true
 	m.dropSource(w)
@@ -129,16 +132,15 @@ func (m *Machine) pursueWants() {
 // pursue moves a want to its next source if it is time to, and reports whether it did.
 func (m *Machine) pursue(w *want) (moved bool) {
 	if w.source != nobody {
-		in := &m.peers[w.source].inflow
-		if w.asked || in.announced[w.Slot] > 0 {
-			w.backlog = max(w.backlog, in.announcedBytes)
+		p := &m.peers[w.source]
+		if m.trusts(w.source) && (w.asked || p.inflow.announced[w.Slot] > 0) {
+			w.backlog = max(w.backlog, p.inflow.announcedBytes)
 		}
 		if m.now < m.deadline(w) && !slices.Contains(w.misled, w.source) {
 			return false
 		}
-		if w.asked {
-			// It gets fewer requests until it shows a better pace.
-			in.pace = max(in.pace, m.delays(slowestPace)/2)
+		if w.backlog > 0 {
+			m.distrust(w.source, m.now-w.since)
 		}
 		m.dropSource(w)
 	}
@@ -156,26 +158,31 @@ func (m *Machine) pursue(w *want) (moved bool) {
 	return true
 }
 
-// deadline gives a source twice the time that our best other link would need.
+// deadline gives a source twice the time that our best other link would need, both for
+// all that may be ahead of the batch and for the next frame that it has announced.
 func (m *Machine) deadline(w *want) time.Duration {
-	wait, pace := (m.config.Delay+1)/2, m.bestPace(w.source)
+	in := &m.peers[w.source].inflow
+	wait, pace := (m.config.Delay+1)/2, min(m.bestPace(w.source), m.delays(slowestPace))
 	if w.asked {
 		wait = m.delays(answerWait)
 	}
 	// If only the sender's link has been measured, one fetch measures another.
-	if pace == 0 && (w.asked || m.peers[w.source].inflow.pace == 0) {
+	if pace == 0 && (w.asked || in.pace == 0) {
 		pace = m.delays(assumedPace)
 	}
-	if w.asked {
-		pace = min(pace, m.delays(4*assumedPace)) // the others may only be out of favour
+	allow := func(bytes int) time.Duration {
+		return (wait + 2*m.transferTime(bytes, pace)) << min(w.rounds, maxDoublings)
 	}
-	return w.since + (wait+2*m.transferTime(w.backlog, pace))<<min(w.rounds, maxDoublings)
+	if in.busy {
+		return min(w.since+allow(w.backlog), max(w.since, in.busySince)+allow(m.limits.batch.bytes))
+	}
+	return w.since + allow(w.backlog)
 }
 
 // nextSource returns the holder that is likely to deliver first, among those not tried.
 func (m *Machine) nextSource(w *want) int {
 	best, soonest := nobody, Never
-	unmeasured := min(cmp.Or(m.bestPace(nobody), Never), m.delays(assumedPace))
+	unmeasured := cmp.Or(m.bestPace(nobody), m.delays(assumedPace))
 	for i := range m.peers {
 		member := (i + int(w.Height%uint64(len(m.peers))) + w.Sender) % len(m.peers)
 		p := &m.peers[member]
@@ -186,6 +193,9 @@ func (m *Machine) nextSource(w *want) int {
 		queued := max(p.inflow.askedBytes, p.inflow.announcedBytes) + max(w.bytes, m.limits.leastCost)
 		// No link is so fast that it should get all the requests.
 		pace := max(cmp.Or(p.inflow.pace, unmeasured), m.config.Delay/16)
+		if !m.trusts(member) {
+			pace, queued = m.delays(slowestPace), queued+m.limits.link
+		}
 		if at := m.transferTime(queued, pace); at < soonest {
 			best, soonest = member, at
 		}
