@@ -12,6 +12,8 @@ func commands() []*cobra.Command {
 		newVerifyCommand(),
 		newDoctorCommand(),
 		newRejoinCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
 		newDKGCommand(),
 		newSimCommand(),
 		newExperimentCommand(),

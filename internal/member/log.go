@@ -17,6 +17,7 @@ type orderedLog struct {
 	machine *log.Machine
 	archive *archive.Archive
 	store   log.Store
+	era     log.Era
 
 	wakeAt time.Duration // when the machine next wants a flush
 	woken  bool          // that time has come
@@ -35,7 +36,7 @@ func (m *Member) openLog() (err error) {
 		return err
 	}
 	m.closers = append(m.closers, l.archive.Close)
-	l.store = logstore.New(l.archive)
+	l.store, l.era = logstore.New(l.archive), log.EraOf(c.Rules)
 	l.machine, err = log.New(log.Config{
 		Self:          c.Self,
 		Rules:         c.Rules,
@@ -58,7 +59,7 @@ func (m *Member) openLog() (err error) {
 }
 
 func (l *orderedLog) decided(key vote.Key, accepted bool) {
-	if slot, ok := log.SlotOf(key); ok {
+	if slot, ok := l.era.SlotOf(key); ok {
 		l.machine.Decided(slot, accepted)
 	}
 }
@@ -128,16 +129,21 @@ func (m *Member) releaseLog(out log.Output) {
 // agree makes the log's proposals, and finds the decisions that it wants.
 func (m *Member) agree(proposals []log.Proposal, wants []log.Slot) {
 	if len(proposals) > 0 {
-		keyed := make([]questions.Proposal, len(proposals))
-		for i, p := range proposals {
-			keyed[i] = questions.Proposal{Key: p.Slot.Key(), Value: p.Accept, Fallback: true}
+		keyed := make([]questions.Proposal, 0, len(proposals))
+		for _, p := range proposals {
+			if key, open := m.log.era.Key(p.Slot); open {
+				keyed = append(keyed, questions.Proposal{Key: key, Value: p.Accept, Fallback: true})
+			}
 		}
 		if _, err := m.engine.Propose(m.now, keyed); err != nil {
 			m.FailLog(err) // only an engine that has stopped refuses such proposals
 		}
 	}
 	for _, slot := range wants {
-		key := slot.Key()
+		key, open := m.log.era.Key(slot)
+		if !open {
+			continue
+		}
 		m.engine.Want(m.now, key)
 		if outcome, err := m.engine.Outcome(key); err == nil {
 			m.log.machine.Decided(slot, outcome.Value)

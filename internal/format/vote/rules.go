@@ -43,6 +43,8 @@ type Rules struct {
 	Members  int
 	Verifier sign.Verifier
 	Group    Group // nil, except with threshold signatures
+	// Restore names the plan by which the whole cluster was last restored, or is empty.
+	Restore string
 }
 
 // Tolerated is t, the number of members that may be faulty in a cluster of this

@@ -51,7 +51,7 @@ func (e *echo) frame() []byte {
 }
 
 func (e *echo) signedCheck(rules *vote.Rules) sign.Check {
-	message := append(signedBytes(rules, echoDomain, len(e.signed)), e.signed...)
+	message := append(append(signedBytes(rules, echoDomain, len(e.signed)), e.signed...), eraTag(rules)...)
 	return sign.Check{Member: e.signer, Message: message, Signature: e.signature}
 }
 

@@ -48,13 +48,23 @@ func (e *examination) checkListeners(h *home.Home, running bool) {
 	}
 }
 
-func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool) {
+// CountPeers returns how many of a member's peers answer as members of its cluster.
+func CountPeers(ctx context.Context, h *home.Home) (answering int) {
+	for i, err := range probeAll(ctx, h, false) {
+		if i != h.Self && err == nil {
+			answering++
+		}
+	}
+	return answering
+}
+
+func probeAll(ctx context.Context, h *home.Home, selfToo bool) []error {
 	members := h.Roster.Members
 	results := make([]error, len(members))
 	var group errgroup.Group
 	group.SetLimit(parallelProbes)
 	for i := range members {
-		if i != h.Self || running {
+		if i != h.Self || selfToo {
 			group.Go(func() error {
 				ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 				defer cancel()
@@ -64,7 +74,11 @@ func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool
 		}
 	}
 	_ = group.Wait() // errors are in results
+	return results
+}
 
+func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool) {
+	members, results := h.Roster.Members, probeAll(ctx, h, running)
 	reached := 1
 	for i, m := range members {
 		switch err := results[i]; {

@@ -33,7 +33,7 @@ func (h *Home) Claim() (release func() error, err error) {
 	}
 	o, err := h.checkedOwner()
 	if err == nil && !o.bound() {
-		o.cluster = h.Roster.ID()
+		o.cluster, o.plan = h.Roster.ID(), h.Roster.Restore
 		err = o.write(h.DataDir())
 	}
 	if err != nil {
@@ -111,6 +111,10 @@ func (h *Home) checkedOwner() (owner, error) {
 	case o.bound() && o.cluster != h.Roster.ID():
 		return owner{}, fmt.Errorf("the data folder %s belongs to another cluster, with fingerprint %s, and %s has %s: restore the cluster file that it was first started with or, if that one was wrong, set the data aside with %s",
 			data, roster.Fingerprint(o.cluster), h.path(ClusterFile), h.Roster.Fingerprint(), h.rejoinCommand())
+	case o.plan == unfinished:
+		return owner{}, fmt.Errorf("a restore of the data folder %s did not finish: run the same `verdict restore` again", data)
+	case o.bound() && o.plan != h.Roster.Restore:
+		return owner{}, h.otherPlan(o)
 	case o.stale != "":
 		return owner{}, fmt.Errorf("the data folder %s is stale (%s): restore the latest data, or see %s", data, o.stale, h.rejoinCommand())
 	}
@@ -122,11 +126,11 @@ func (h *Home) checkedOwner() (owner, error) {
 	return o, nil
 }
 
-// isEmpty overlooks what a fresh volume, or a lock, leaves in a folder.
+// isEmpty overlooks what a fresh volume, a lock or the work of a restore leaves in a folder.
 func isEmpty(dir string) (bool, error) {
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
-		if name := entry.Name(); name != "lost+found" && name != lockFile {
+		if name := entry.Name(); name != "lost+found" && name != lockFile && !strings.HasPrefix(name, workPrefix) {
 			return false, err
 		}
 	}

@@ -31,10 +31,13 @@ func InstallRoster(path string, r *roster.Roster) error {
 		return fmt.Errorf("no entry has the key of the member in %s: add %s to the entries", dir, filepath.Join(dir, EntryFile))
 	}
 	if exists(path) {
-		if old, err := roster.Load(path); err != nil || old.ID() != r.ID() {
+		old, err := roster.Load(path)
+		if err != nil || old.ID() != r.ID() {
 			return fmt.Errorf("%s already exists, and does not describe this cluster: move it away first", path)
 		}
-		return replacePublicFile(path, r.Marshal())
+		updated := *r // entries say nothing of the cluster's past, which peers compare
+		updated.NewLogRules, updated.Restore = old.NewLogRules, old.Restore
+		return replacePublicFile(path, updated.Marshal())
 	}
 	var made creation
 	err := made.file(dir, newFile{filepath.Base(path), r.Marshal(), publicMode})

@@ -41,7 +41,7 @@ func (h *Home) InitData(firstStart, now time.Time) (err error) {
 		return fmt.Errorf("the data folder %s is not empty: this step runs once, before a member's first start", h.DataDir())
 	}
 	var made creation
-	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.Roster.ID()}))
+	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), plan: h.Roster.Restore}))
 }
 
 // makeDataDir makes the data folder if it is missing. A new disk belongs to root,

@@ -64,13 +64,16 @@ func Init(dir string, o InitOptions) (roster.Member, error) {
 
 // NamedEntryFile is the copy of EntryFile that Init makes for sending. It bears the
 // member's name, so that all the members' entries fit in one folder.
-func NamedEntryFile(member string) string {
-	return "entry-" + strings.Map(func(c rune) rune {
+func NamedEntryFile(member string) string { return "entry-" + FileName(member) + ".toml" }
+
+// FileName spells a member's name so that any system takes it as part of a file's.
+func FileName(member string) string {
+	return strings.Map(func(c rune) rune {
 		if unicode.IsLetter(c) || unicode.IsDigit(c) || unicode.IsMark(c) || c == '-' || c == '.' {
 			return c
 		}
 		return '_'
-	}, member) + ".toml"
+	}, member)
 }
 
 // checkVacant lets a new member's folder exist, as a mounted volume does.

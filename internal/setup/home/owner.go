@@ -19,7 +19,11 @@ const (
 	maxOwner  = 4096
 )
 
-var ownerFormat = disk.Format{Magic: "VRDCTOWN", Version: 1}
+// Only data with a plan has version 2, so that earlier releases can open all other data.
+var (
+	ownerFormat    = disk.Format{Magic: "VRDCTOWN", Version: 1}
+	restoredFormat = disk.Format{Magic: "VRDCTOWN", Version: 2}
+)
 
 // owner says whose a data folder is, and whether it may be used.
 type owner struct {
@@ -27,6 +31,7 @@ type owner struct {
 	cluster       [sha256.Size]byte // zero until the first start
 	sequenceFloor uint64
 	stale         string // why the data may not be used, or empty
+	plan          string // of the last restore of the whole cluster, or empty
 }
 
 func (o owner) bound() bool { return o.cluster != [sha256.Size]byte{} }
@@ -34,7 +39,7 @@ func (o owner) bound() bool { return o.cluster != [sha256.Size]byte{} }
 func (o owner) encode() []byte {
 	data := append(codec.AppendCount(nil, len(o.key)), o.key...)
 	data = binary.BigEndian.AppendUint64(append(data, o.cluster[:]...), o.sequenceFloor)
-	return append(codec.AppendCount(data, len(o.stale)), o.stale...)
+	return append(append(codec.AppendCount(data, len(o.stale)), o.stale...), o.plan...)
 }
 
 func decodeOwner(data []byte) (owner, error) {
@@ -43,6 +48,7 @@ func decodeOwner(data []byte) (owner, error) {
 	copy(o.cluster[:], r.Bytes(sha256.Size))
 	o.sequenceFloor = r.Uint64()
 	o.stale = string(r.Bytes(r.Count(maxReason)))
+	o.plan = string(r.Bytes(len(r.Rest())))
 	return o, r.End()
 }
 
@@ -56,6 +62,9 @@ func readOwner(path string) (owner, error) {
 		return owner{}, err
 	}
 	body, err := ownerFormat.Unseal(path, sealed)
+	if err != nil {
+		body, err = restoredFormat.Unseal(path, sealed)
+	}
 	if err != nil {
 		return owner{}, err
 	}
@@ -77,7 +86,11 @@ func readAtMost(path string, limit int64) ([]byte, error) {
 
 // write ends with ownerFile, which is the one that counts.
 func (o owner) write(data string) error {
-	sealed := ownerFormat.Seal(o.encode())
+	format := ownerFormat
+	if o.plan != "" {
+		format = restoredFormat
+	}
+	sealed := format.Seal(o.encode())
 	if err := disk.WriteFile(disk.OS, filepath.Join(data, ownerCopy), sealed); err != nil {
 		return err
 	}

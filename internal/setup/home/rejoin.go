@@ -52,8 +52,10 @@ func Rejoin(dir string) error {
 // Rejoin keeps each store that can be read, moves the others aside, and can be
 // run again if it is cut short.
 func (h *Home) Rejoin() (report RejoinReport, err error) {
-	if _, _, err := h.formerOwner(); err != nil {
+	if o, _, err := h.formerOwner(); err != nil {
 		return report, err
+	} else if o.cluster == h.Roster.ID() && h.Roster.Restore == "" && o.plan != "" && o.plan != unfinished {
+		return report, h.otherPlan(o) // the cluster file is at fault, and not the data
 	}
 	if err := h.makeDataDir(); err != nil {
 		return report, err
@@ -80,13 +82,19 @@ func (h *Home) Rejoin() (report RejoinReport, err error) {
 			return r.RejoinReport, err
 		}
 	}
-	if err := cursors.Renew(disk.OS, r.data); err != nil {
-		return r.RejoinReport, err
+	return r.RejoinReport, h.beginAnew(former.sequenceFloor, h.Roster.Restore)
+}
+
+// beginAnew lets the member start from the stores that are in place, although it
+// may have signed more than they hold.
+func (h *Home) beginAnew(formerFloor uint64, plan string) error {
+	if err := cursors.Renew(disk.OS, h.DataDir()); err != nil {
+		return err
 	}
 	// The clock stands in for the lost count of batches, which never grew by one
 	// a nanosecond. Should it have been set back, the floor still rises.
-	floor := max(uint64(max(0, time.Now().UnixNano())), former.sequenceFloor+1)
-	return r.RejoinReport, owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), sequenceFloor: floor}.write(r.data)
+	floor := max(uint64(max(0, time.Now().UnixNano())), formerFloor+1)
+	return owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), sequenceFloor: floor, plan: plan}.write(h.DataDir())
 }
 
 // formerOwner returns what is still known of the data's owner, and why its
@@ -105,6 +113,10 @@ func (h *Home) formerOwner() (o owner, distrust string, err error) {
 		return owner{}, "", h.foreign(o)
 	case o.bound() && o.cluster != h.Roster.ID():
 		return o, "it belongs to another cluster", nil
+	case o.plan == unfinished:
+		return o, "a restore did not finish", nil
+	case o.bound() && o.plan != h.Roster.Restore:
+		return o, "it was not restored with the rest of the cluster", nil
 	}
 	return o, "", nil
 }
@@ -154,11 +166,15 @@ func (r *rejoining) unusable(s store, dir string) (cause string, err error) {
 	return "", err
 }
 
-func (r *rejoining) setAside(name string) error {
+func (r *rejoining) makeAside() error {
 	if r.SetAside == "" {
 		r.SetAside = unusedPath(filepath.Join(r.data, asidePrefix))
 	}
-	if err := disk.MkdirAll(disk.OS, r.SetAside); err != nil {
+	return disk.MkdirAll(disk.OS, r.SetAside)
+}
+
+func (r *rejoining) setAside(name string) error {
+	if err := r.makeAside(); err != nil {
 		return err
 	}
 	if err := disk.OS.Rename(filepath.Join(r.data, name), filepath.Join(r.SetAside, name)); err != nil {

@@ -128,7 +128,7 @@ func (r *Roster) Verifier() sign.Verifier {
 
 // Rules returns what checks the cluster's votes, or ErrNoCeremony.
 func (r *Roster) Rules() (*vote.Rules, error) {
-	rules := &vote.Rules{Cluster: r.ID(), Members: len(r.Members), Verifier: r.Verifier()}
+	rules := &vote.Rules{Cluster: r.ID(), Members: len(r.Members), Verifier: r.Verifier(), Restore: r.Restore}
 	if r.Scheme == BLSThreshold {
 		if r.Group == nil {
 			return nil, ErrNoCeremony

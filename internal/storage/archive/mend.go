@@ -40,13 +40,10 @@ func Salvage(fsys disk.FS, from, to string) (entries uint64, err error) {
 		return 0, err
 	}
 	err = walkReadable(fsys, filepath.Join(from, dataFileName), func(r record, _ []byte, _ int64) error {
-		if r.isBlob {
-			a.AppendBlob(r.payload)
-		} else {
-			a.Append(r.stream, Entry{string(r.key), r.tag, r.payload})
+		if !r.isBlob {
 			entries++
 		}
-		return a.failure()
+		return a.appendRecord(r)
 	})
 	if errors.Is(err, disk.ErrDamaged) {
 		err = nil // the file or its header is gone, so nothing comes before the damage

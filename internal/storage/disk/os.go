@@ -58,3 +58,25 @@ func (f osFile) Size() (int64, error) {
 	}
 	return info.Size(), nil
 }
+
+// ReadOnly is the real file system, for looking at stores that another process may
+// be using. It refuses every change.
+var ReadOnly FS = readOnlyFS{}
+
+type readOnlyFS struct{}
+
+func (readOnlyFS) Open(name string) (File, error) {
+	f, err := openToRead(name)
+	if err != nil {
+		return nil, err
+	}
+	return osFile{f}, nil
+}
+
+func (r readOnlyFS) OpenDirect(name string) (File, error) { return r.Open(name) }
+func (readOnlyFS) List(dir string) ([]string, error)      { return OS.List(dir) }
+func (readOnlyFS) Create(string) (File, error)            { return nil, fs.ErrPermission }
+func (readOnlyFS) Rename(string, string) error            { return fs.ErrPermission }
+func (readOnlyFS) Remove(string) error                    { return fs.ErrPermission }
+func (readOnlyFS) Mkdir(string) error                     { return fs.ErrPermission }
+func (readOnlyFS) SyncDir(string) error                   { return fs.ErrPermission }

@@ -17,6 +17,4 @@ func syncDir(dir string) error {
 	return errors.Join(f.Sync(), f.Close())
 }
 
-// OpenToRead opens a file in a way that needs no right to write, and that does not
-// hinder a member that is using the file.
-func OpenToRead(name string) (*os.File, error) { return os.Open(name) }
+func openToRead(name string) (*os.File, error) { return os.Open(name) }

@@ -56,9 +56,8 @@ func flush(path string) error {
 	return err
 }
 
-// OpenToRead opens a file in a way that needs no right to write, and that does not
-// hinder a member that is using the file. Unlike os.Open, os.OpenInRoot passes
-// FILE_SHARE_DELETE, without which the member could not rename the file.
-func OpenToRead(name string) (*os.File, error) {
+// openToRead uses os.OpenInRoot because, unlike os.Open, it passes FILE_SHARE_DELETE.
+// Without that, a running member could not rename the file.
+func openToRead(name string) (*os.File, error) {
 	return os.OpenInRoot(filepath.Dir(name), filepath.Base(name))
 }

@@ -10,18 +10,22 @@ type scanner struct {
 	sectors int64
 }
 
+func newScanner(name string, file []byte, wantGeneration uint64) (scanner, error) {
+	generation, stamp, err := decodeHeader(name, file)
+	if err == nil && generation != wantGeneration {
+		err = disk.Damaged(name, "it holds generation %d", generation)
+	}
+	return scanner{name, file, stamp, int64(len(file) / sectorSize)}, err
+}
+
 // decodeFile returns the records of every complete commit, and where the finished
 // commits end. It drops an unfinished last write, and refuses anything else that
 // is wrong.
 func decodeFile(name string, file []byte, wantGeneration uint64) (records [][]byte, end int64, err error) {
-	generation, stamp, err := decodeHeader(name, file)
+	s, err := newScanner(name, file, wantGeneration)
 	if err != nil {
 		return nil, 0, err
 	}
-	if generation != wantGeneration {
-		return nil, 0, disk.Damaged(name, "it holds generation %d", generation)
-	}
-	s := scanner{name, file, stamp, int64(len(file) / sectorSize)}
 	for start := int64(sectorsPerBlock); start < s.sectors; {
 		content, finished := s.commit(start)
 		if content != nil {

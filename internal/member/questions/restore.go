@@ -1,0 +1,180 @@
+package questions
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+)
+
+// When a whole cluster is restored, every member gets every decision that any
+// backup can prove, so none of them can be decided again. The undecided questions
+// start afresh from the members' own proposals. Later votes must go, although they
+// are genuine: they rest on votes that other members' older backups have forgotten,
+// and those members may now vote the other way.
+
+// ErrContradiction means that two valid certificates decide one instance both ways.
+var ErrContradiction = errors.New("the backups prove opposite decisions")
+
+// maxChecked bounds how many batches a Copy remembers as checked or as stored.
+const maxChecked = 1 << 20
+
+// Copy is the archive of decisions in a backup, which may come from a liar.
+type Copy struct {
+	archive Archive
+	rules   *vote.Rules
+	blobs   blobCache
+	genuine map[uint64]bool // by blob
+}
+
+// NewCopy reads decisions from a, and believes only their certificates.
+func NewCopy(a Archive, rules *vote.Rules) *Copy {
+	return &Copy{archive: a, rules: rules, genuine: map[uint64]bool{}}
+}
+
+// Decided returns an instance's value, if the copy can prove one.
+func (c *Copy) Decided(key vote.Key) (value, proved bool) {
+	ballot, _, err := c.certificate(key)
+	return ballot.Value, err == nil
+}
+
+var errUnproved = errors.New("its certificate is not valid")
+
+func (c *Copy) certificate(key vote.Key) (vote.Ballot, []ref, error) {
+	entry, _, err := c.archive.Get(string(key))
+	if err == nil && len(entry.Payload) > 2*binary.MaxVarintLen64*c.rules.Members {
+		err = errUnproved // before it makes us load a batch for each vote
+	}
+	var refs []ref
+	if err == nil {
+		refs, err = c.blobs.certificate(nil, c.archive, key)
+	}
+	if err != nil {
+		return vote.Ballot{}, nil, err
+	}
+	outcome := OutcomeOf(entry.Tag)
+	ballot := vote.Ballot{Key: key, Round: outcome.Round, Value: outcome.Value}
+	signers := make([]int, len(refs))
+	for i, r := range refs {
+		if signers[i] = r.source.batch.Signer; r.source.batch.Vote(int(r.index)).Ballot != ballot || !c.isGenuine(r.source) {
+			return vote.Ballot{}, nil, errUnproved
+		}
+	}
+	return ballot, refs, c.rules.CheckSigners(ballot, signers)
+}
+
+func (c *Copy) isGenuine(s *source) bool {
+	genuine, known := c.genuine[s.blob]
+	if !known {
+		if genuine = c.rules.Verify(s.batch); len(c.genuine) == maxChecked {
+			clear(c.genuine)
+		}
+		c.genuine[s.blob] = genuine
+	}
+	return genuine
+}
+
+// MergeInto adds to an archive the decisions on users' questions that it lacks. The
+// log's decisions are of no use after a restore. MergeInto passes each new decision to
+// added, and returns how many it left out as unproved. Where the copy cannot be read,
+// the rest counts as unproved.
+func (c *Copy) MergeInto(to Archive, added func(key vote.Key, value bool)) (unproved uint64, err error) {
+	m := merge{from: c, to: to, added: added, stored: map[uint64]uint64{}}
+	_, length := c.archive.Len(FeedStream)
+	for position := uint64(0); position < length && err == nil; {
+		start := position
+		scanErr := c.archive.Scan(FeedStream, position, mergePage, func(key string, tag uint64) {
+			if position++; err == nil {
+				err = m.take(vote.Key(key), OutcomeOf(tag).Value)
+			}
+		})
+		if scanErr != nil || position == start {
+			return m.unproved + length - position, err
+		}
+	}
+	return m.unproved, err
+}
+
+const mergePage = 4096
+
+type merge struct {
+	from     *Copy
+	to       Archive
+	added    func(vote.Key, bool)
+	stored   map[uint64]uint64 // the id that each of the copy's blobs has in to
+	unproved uint64
+}
+
+func (m *merge) take(key vote.Key, claimed bool) error {
+	tag, known, err := m.to.Lookup(string(key))
+	if err != nil || known && OutcomeOf(tag).Value == claimed {
+		return err
+	}
+	ballot, refs, err := m.from.certificate(key)
+	switch {
+	case err != nil || ballot.Value != claimed || key.Namespace() != vote.UserNamespace:
+		m.unproved++
+		return nil
+	case known:
+		return fmt.Errorf("%w for %q", ErrContradiction, key.Name())
+	}
+	if len(m.stored) >= maxChecked {
+		clear(m.stored)
+	}
+	var payload []byte
+	for _, r := range refs {
+		if m.stored[r.source.blob] == 0 {
+			m.stored[r.source.blob] = m.to.AppendBlob(r.source.batch.Append(nil))
+		}
+		payload = binary.AppendUvarint(binary.AppendUvarint(payload, m.stored[r.source.blob]), uint64(r.index))
+	}
+	tag = record{Outcome: Outcome{ballot.Round, ballot.Value}, kind: decided}.tag()
+	m.to.Append(FeedStream, archive.Entry{Key: string(key), Tag: tag, Payload: payload})
+	m.added(key, ballot.Value)
+	return nil
+}
+
+// KeepProposals takes the vote log and the archive of a member's own backup. It
+// keeps the member's evidence, and its proposals for the users' questions that the
+// archive to has not decided. It returns the records of the new vote log, and adds
+// the parked proposals to that archive.
+func KeepProposals(voteLog [][]byte, own, to Archive) (records [][]byte, err error) {
+	undecided := func(key vote.Key) bool {
+		_, found, lookupErr := to.Lookup(string(key))
+		err = errors.Join(err, lookupErr)
+		return !found && err == nil
+	}
+	_, length := own.Len(parkedStream)
+	for position := uint64(0); position < length && err == nil; position += mergePage {
+		scanErr := own.Scan(parkedStream, position, mergePage, func(key string, tag uint64) {
+			if undecided(vote.Key(key)) {
+				to.Append(parkedStream, archive.Entry{Key: key, Tag: tag})
+			}
+		})
+		err = errors.Join(err, scanErr)
+	}
+	for _, data := range voteLog {
+		if len(data) > 0 && data[0] == evidenceRecord {
+			records = append(records, data)
+		}
+		if len(data) == 0 || data[0] != ownRecord || err != nil {
+			continue
+		}
+		b, decodeErr := vote.DecodeBatch(data[1:])
+		if decodeErr != nil {
+			return nil, fmt.Errorf("a record of the vote log cannot be read: %w", decodeErr)
+		}
+		var proposals []int
+		for i := range b.Len() {
+			if v := b.Vote(i); v.Round == 0 && v.Key.Namespace() == vote.UserNamespace && undecided(v.Key) {
+				proposals = append(proposals, i)
+			}
+		}
+		if len(proposals) > 0 {
+			records = append(records, batchRecord(ownRecord, b.Excerpt(proposals...)))
+		}
+	}
+	return records, err
+}

@@ -1,0 +1,228 @@
+package backup
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"github.com/verdict-bft/verdict/internal/format/codec"
+	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/log/logstore"
+	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+// ClusterRestore is one member's part in the restore of a whole cluster.
+type ClusterRestore struct {
+	staged
+	Plan Plan
+
+	rules   *vote.Rules
+	backups []*unpacked // by rising member
+	opened  []openBackup
+}
+
+// openBackup is the archives of one backup.
+type openBackup struct {
+	log, decisions *suspect
+	decided        *questions.Copy
+}
+
+// PrepareCluster compares one or more backups of different members, and builds this member's
+// stores from all that they prove. It changes nothing that the member uses. It tells
+// progress of each step. The caller closes the result.
+func PrepareCluster(ctx context.Context, h *home.Home, files []string, progress func(step string)) (_ *ClusterRestore, err error) {
+	r := &ClusterRestore{staged: staged{home: h}}
+	if r.rules, err = h.Roster.Rules(); err != nil {
+		return nil, err
+	}
+	if r.work, err = h.NewWorkFolder(); err != nil {
+		return nil, err
+	}
+	r.stores = filepath.Join(r.work, "restored")
+	if err = r.unpack(ctx, files, progress); err == nil {
+		err = r.build(ctx, progress)
+	}
+	for _, b := range r.opened {
+		err = cmp.Or(b.log.close(), b.decisions.close(), err)
+	}
+	if err = cmp.Or(ctx.Err(), err); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	return r, nil
+}
+
+func (r *ClusterRestore) unpack(ctx context.Context, files []string, progress func(string)) error {
+	for i, file := range files {
+		progress("Reading " + file)
+		b, err := unpackFile(ctx, r.home, file, filepath.Join(r.work, strconv.Itoa(i)))
+		if err != nil {
+			return err
+		}
+		for _, other := range r.backups {
+			if other.Member == b.Member {
+				return fmt.Errorf("%s and %s are both backups of %q: give only the newest of each member", other.file, file, r.nameOf(b))
+			}
+			if other.Plan != b.Plan {
+				return fmt.Errorf("the whole cluster was restored between the backups %s and %s: give only backups from after that", other.file, file)
+			}
+		}
+		r.backups = append(r.backups, b)
+	}
+	r.rules.Restore = r.backups[0].Plan
+	slices.SortFunc(r.backups, func(a, b *unpacked) int { return a.Member - b.Member })
+	for _, b := range r.backups {
+		records, err := openSuspect(ctx, filepath.Join(b.dir, logPart), maxRecordBytes)
+		if err != nil {
+			return err
+		}
+		decisions, err := openSuspect(ctx, filepath.Join(b.dir, decisionsPart), maxCertificateBytes)
+		if err != nil {
+			return errors.Join(err, records.close())
+		}
+		r.opened = append(r.opened, openBackup{records, decisions, questions.NewCopy(decisions, r.rules)})
+	}
+	return nil
+}
+
+func (r *ClusterRestore) nameOf(b *unpacked) string { return r.home.Roster.Members[b.Member].Name }
+
+func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error {
+	progress("Proving the log")
+	rebuilt, err := r.rebuildLog()
+	if err != nil {
+		return err
+	}
+	r.Plan.Missing = []string{}
+	for member, entry := range r.home.Roster.Members {
+		if !slices.ContainsFunc(r.backups, func(b *unpacked) bool { return b.Member == member }) {
+			r.Plan.Missing = append(r.Plan.Missing, entry.Name)
+		}
+	}
+	for i, b := range r.backups {
+		share := rebuilt.Shares[i]
+		f := Finding{File: b.file, Member: r.nameOf(b), Time: b.Time, Entries: share.Claimed, LostEntries: share.Claimed - min(share.Claimed, share.Kept), EntriesOnTrust: share.OnTrust}
+		_, f.Decisions = r.opened[i].decisions.Len(questions.FeedStream)
+		if share.Fault != nil {
+			f.Fault = share.Fault.Error()
+		}
+		r.Plan.Backups = append(r.Plan.Backups, f)
+	}
+	progress("Proving the decisions")
+	return r.withNewArchive(decisionsPart, func(to *archive.Archive) error {
+		digest, err := r.mergeDecisions(to)
+		if err = cmp.Or(ctx.Err(), err); err != nil {
+			return err
+		}
+		r.Plan.name(r.rules.Cluster, r.backups, rebuilt, digest)
+		r.lineage.Plan = r.Plan.ID
+		return r.keepOwn(to)
+	})
+}
+
+// withNewArchive makes one of the restored archives afresh.
+func (r *ClusterRestore) withNewArchive(name string, fill func(*archive.Archive) error) error {
+	dir := filepath.Join(r.stores, name)
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	if err := archive.Create(disk.OS, dir); err != nil {
+		return err
+	}
+	a, err := archive.Open(disk.OS, dir)
+	if err != nil {
+		return err
+	}
+	err = fill(a)
+	return cmp.Or(a.Close(), err)
+}
+
+func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
+	era, copies := log.EraOf(r.rules), make([]*log.Copy, len(r.backups))
+	for i, b := range r.opened {
+		copies[i] = &log.Copy{
+			Member: r.backups[i].Member,
+			Name:   r.backups[i].file,
+			Store:  logstore.New(b.log),
+			Decided: func(slot log.Slot) (bool, bool) {
+				key, _ := era.Key(slot) // a slot with no instance has no certificate either
+				return b.decided.Decided(key)
+			},
+		}
+	}
+	h := r.home
+	for err = log.ErrStartAgain; errors.Is(err, log.ErrStartAgain); {
+		err = r.withNewArchive(logPart, func(to *archive.Archive) (err error) {
+			config := log.Config{Self: h.Self, Rules: r.rules, Signer: h.Key, Store: logstore.New(to), Delay: h.Settings.NetworkDelay, NewRules: h.Roster.NewLogRules}
+			rebuilt, err = log.Rebuild(config, copies)
+			return err
+		})
+	}
+	if errors.Is(err, log.ErrTwoHistories) {
+		err = fmt.Errorf("%w; %s", err, chooseASide)
+	}
+	return rebuilt, err
+}
+
+const chooseASide = "the cluster had already split, so agree with the other operators which history to keep, and leave out the backups of the other"
+
+// mergeDecisions returns a digest of the decisions that it stored.
+func (r *ClusterRestore) mergeDecisions(to *archive.Archive) ([]byte, error) {
+	digest := sha256.New()
+	added := func(key vote.Key, value bool) {
+		digest.Write(codec.AppendBool(append(codec.AppendCount(nil, len(key)), key...), value))
+	}
+	for i, b := range r.opened {
+		var err error
+		if r.Plan.Backups[i].LostDecisions, err = b.decided.MergeInto(to, added); errors.Is(err, questions.ErrContradiction) {
+			return nil, fmt.Errorf("%w: %s differs from an earlier one; %s", err, r.backups[i].file, chooseASide)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	r.Plan.Decisions, _ = to.Len(questions.FeedStream)
+	return digest.Sum(nil), nil
+}
+
+// keepOwn writes what only the member's own backup holds: its deadlines and proposals.
+func (r *ClusterRestore) keepOwn(decisions *archive.Archive) error {
+	i := slices.IndexFunc(r.backups, func(b *unpacked) bool { return b.Member == r.home.Self })
+	if i < 0 {
+		return r.writeLogs(nil, nil)
+	}
+	own := r.backups[i]
+	votes, err := questions.KeepProposals(own.votes, r.opened[i].decisions, decisions)
+	if err != nil {
+		return fmt.Errorf("the backup %s: %w", own.file, err)
+	}
+	r.lineage.SequenceFloor = own.SequenceFloor
+	return r.writeLogs(own.deadlines, votes)
+}
+
+// Apply puts the stores in place, and names the plan in the cluster file. It returns
+// the folder that the former stores were moved to, if there were any.
+func (r *ClusterRestore) Apply() (setAside string, err error) {
+	// The member may have run since, and would forget what it signed.
+	if now, err := r.home.Lineage(); err == nil && now.Plan == r.Plan.ID {
+		if err := r.home.RecordPlan(r.Plan.ID); err != nil {
+			return "", err
+		}
+		return "", errors.New("this member has already been restored by this plan, so its data was left as it is")
+	}
+	if setAside, err = r.home.Install(r.stores, r.lineage); err != nil {
+		return setAside, err
+	}
+	if err := r.home.RecordPlan(r.Plan.ID); err != nil {
+		return setAside, fmt.Errorf("the data is restored, but the cluster file could not be changed: %w", err)
+	}
+	return setAside, nil
+}

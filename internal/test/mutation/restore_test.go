@@ -1,0 +1,32 @@
+package mutation
+
+import "testing"
+
+const (
+	restoredQuestions = "internal/member/questions/restore.go"
+	restoredLog       = "internal/member/log/witness.go"
+)
+
+func inBackup(test, says string) catcher { return catcher{"internal/setup/backup", test, says} }
+
+// restoreRules are what makes the restore of a whole cluster safe, each taken out.
+var restoreRules = []mutation{
+	without("restored-votes-are-only-proposals", restoredQuestions, "v.Round == 0 && ", "",
+		inBackup("TestVotesThatOthersForgotAreDropped", "round 1")),
+	without("restored-decisions-are-signed", restoredQuestions, " || !c.isGenuine(r.source)", "",
+		inBackup("TestALiarsBackupAddsNothingThatItCannotProve", "the plan is")),
+	without("restored-batches-fit-their-digests", restoredLog, "b.digest == it.digest {", "true { b.digest = it.digest",
+		inBackup("TestALiarsBackupAddsNothingThatItCannotProve", "the plan is")),
+	without("restored-heights-reach-the-signed-root", "internal/member/log/rebuild.go", " || r.tree.root(w.checkpoint.Size) != w.checkpoint.Root", "",
+		inBackup("TestASignedRootProvesEntriesThatHaveNoCertificates", "the liar's backup")),
+	without("each-era-has-its-own-instances-and-echoes", "internal/member/log/era.go", `if rules.Restore == "" {`, "if true {",
+		catcher{"internal/member/log", "TestALiarCannotReplayTheLostTimeAfterARestore", "a fork"},
+		catcher{"internal/member/log", "TestALiarCannotReplayTheLostTimeAfterARestore", "a stall"}),
+}
+
+func TestRestoreRules(t *testing.T) {
+	for _, m := range restoreRules {
+		m.sources(t) // it fails if the code has moved on
+	}
+	requireCaught(t, restoreRules)
+}
