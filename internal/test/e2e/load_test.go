@@ -321,10 +321,10 @@ func (l *load) checkLogs() int {
 	return len(first)
 }
 
-func (l *load) readLog(member, length int) (log []string) {
-	for entry, err := range l.clients[member].Subscribe(patient(l.t), 1) {
+func (v *view) readLog(member, length int) (log []string) {
+	for entry, err := range v.clients[member].Subscribe(patient(v.t), 1) {
 		if err != nil {
-			l.t.Fatalf("member %d has %d of %d entries: %v", member, len(log), length, err)
+			v.t.Fatalf("member %d has %d of %d entries: %v", member, len(log), length, err)
 		}
 		if log = append(log, string(entry.Data)); len(log) == length {
 			break
