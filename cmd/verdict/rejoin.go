@@ -15,7 +15,8 @@ If that makes a third of the members or more faulty, two of them could decide
 differently. Its own lost proposals and deadlines are not made again.
 
 First make sure that the real data is gone and that no other machine runs this
-key. Rejoin one member at a time, and let it catch up before it proposes.`
+key. Rejoin one member at a time, and let it catch up before it proposes. If a third
+of the members or more have lost data, use "verdict restore --cluster" instead.`
 
 func newRejoinCommand() *cobra.Command {
 	cmd := &cobra.Command{

@@ -87,14 +87,17 @@ func (d *Daemon) watch(h *home.Home) {
 	defer close(d.done)
 	ticker := time.NewTicker(diskCheckPeriod)
 	defer ticker.Stop()
+	stall := stallWatch{logger: d.logger, patience: stallDelays * h.Settings.NetworkDelay}
 	for d.lost == nil {
 		select {
 		case <-d.node.Done():
 			return
 		case <-d.server.Done():
 			return
-		case <-ticker.C:
-			d.lost = h.CheckDisk()
+		case now := <-ticker.C:
+			if d.lost = h.CheckDisk(); h.SequenceFloor() > 0 {
+				stall.observe(d.node.Status(), now)
+			}
 		}
 	}
 }

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"context"
 	"crypto/tls"
 	"fmt"
 	"net/http"
@@ -214,25 +215,72 @@ func TestRunbookRestoringAWholeCluster(t *testing.T) {
 	l.finish()
 }
 
-// Operators who overrule the command, and each restore their own member, must still
-// never be left with two logs and no word of it.
-func TestRunbookIgnoredStillNeverForksInSilence(t *testing.T) {
-	c := newConsortium(t)
-	c.begin()
-	files, _ := c.loseAllAfterBackups()
+const wayOut = "verdict restore --cluster"
+
+// restoreEachAlone is what operators do who overrule the command's advice.
+func (c *consortium) restoreEachAlone(files []string) {
 	for member, file := range files {
 		c.verdict("restore", "--dir", c.folder(member), "--accept-risk", "--offline", file)
 	}
-	// The three with the older backups go on past the end of the newest.
-	c.start(0, 1, 2)
-	for member := range 3 {
-		c.processes[member].mustRun.Store(false)
+}
+
+func TestRunbookIgnoredEndsInOneLogOrNamesTheWayOut(t *testing.T) {
+	c := newConsortium(t)
+	c.begin()
+	files, _ := c.loseAllAfterBackups()
+	c.restoreEachAlone(files)
+	for member := range members {
+		c.processes[member] = launch(t, c.folder(member))
 	}
-	_, err := c.clients[2].AppendAll(patient(t), slices.Repeat([]client.NewEntry{{Data: []byte("after")}}, len(c.ledger.entries)))
-	check(t, err)
-	c.launch(3)
-	c.processes[3].mustRun.Store(false)
-	c.processes[3].fails("verdict restore --cluster")
+	after := &ledger{view: &c.view}
+	after.run()
+	defer after.stop()
+	eventually(t, func() error {
+		if slices.ContainsFunc(c.processes[:], func(p *process) bool { return strings.Contains(p.logged(), wayOut) }) {
+			t.Log("a member named the way out")
+			return nil
+		}
+		// A proof needs a quorum's signatures on this member's own root.
+		time.Sleep(10 * retryPause)
+		ctx, cancel := context.WithTimeout(t.Context(), callTimeout)
+		defer cancel()
+		for _, member := range c.clients {
+			index, err := member.Append(ctx, []byte("mark"))
+			if err == nil {
+				_, err = member.Prove(ctx, index)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		t.Log("the members reached one log")
+		return nil
+	})
+}
+
+func TestRunbookIgnoredStopsAMemberWhoseLogHasParted(t *testing.T) {
+	c := newConsortium(t)
+	c.start(everyone...)
+	appendAt := func(member int, data string) {
+		_, err := c.clients[member].Append(patient(t), []byte(data))
+		check(t, err)
+	}
+	appendAt(0, "in all backups")
+	c.stop(0, 1, 2)
+	files := []string{c.backUp(0), c.backUp(1), c.backUp(2)}
+	c.start(0, 1, 2)
+	appendAt(3, "in one backup")
+	c.stop(everyone...)
+	files = append(files, c.backUp(3))
+	for member := range members {
+		c.loseDisk(member)
+	}
+	c.restoreEachAlone(files)
+	c.start(0, 1, 2)
+	for range 3 {
+		appendAt(0, "in its place")
+	}
+	launch(t, c.folder(3)).fails("different logs", wayOut)
 }
 
 func TestRunbookRenewingTheCertificate(t *testing.T) {
