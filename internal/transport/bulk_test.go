@@ -126,16 +126,17 @@ func piece(length int) frame { return frame{channel: bulkPiece, payload: make([]
 func TestBadBulkDataDropsTheLink(t *testing.T) {
 	mark := frame{channel: bulkMark}
 	for want, frames := range map[string][]frame{
-		"above the limit":                      {opening(Log, MaxFrame+1)},
-		"unknown channel 128":                  {opening(bulkOpening, headerSize)},
-		"begins before the last one has ended": {opening(Log, 2), piece(1), opening(Log, 1)},
-		"lacks only 0":                         {piece(1)},
-		"lacks only 2":                         {opening(Log, 3), piece(1), piece(3)},
-		"channel 129 has no frame of 0 bytes":  {opening(Log, 1), piece(0)},
-		"channel 131 has no frame of 1 bytes":  {{channel: bulkReceipt, payload: []byte{0}}},
-		"channel 200 has no frame":             {{channel: 200}},
-		"a mark follows only 0 bytes":          {opening(Log, MaxFrame), piece(minStride), mark, mark},
-		errStrayReceipt.Error():                {{channel: bulkReceipt, payload: make([]byte, receiptSize)}},
+		"above the limit":                                {opening(Log, MaxFrame+1)},
+		"unknown channel 128":                            {opening(bulkOpening, headerSize)},
+		"begins before the last one has ended":           {opening(Log, 2), piece(1), opening(Log, 1)},
+		"in the middle of a bulk frame has only 1 bytes": {opening(Log, 3), piece(1), piece(1)},
+		"lacks only 0":                                   {piece(1)},
+		"lacks only 2":                                   {opening(Log, 3), piece(1), piece(3)},
+		"channel 129 has no frame of 0 bytes":            {opening(Log, 1), piece(0)},
+		"channel 131 has no frame of 1 bytes":            {{channel: bulkReceipt, payload: []byte{0}}},
+		"channel 200 has no frame":                       {{channel: 200}},
+		"a mark follows only 0 bytes":                    {opening(Log, MaxFrame), piece(minStride), mark, mark},
+		errStrayReceipt.Error():                          {{channel: bulkReceipt, payload: make([]byte, receiptSize)}},
 	} {
 		a, liar := newPair(t)
 		a.start()

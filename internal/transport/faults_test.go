@@ -68,6 +68,23 @@ func TestABadFrameDropsTheLink(t *testing.T) {
 	}
 }
 
+func TestAFloodOfIdleFramesIsReadSlowly(t *testing.T) {
+	for _, idle := range []frame{{channel: keepAliveChannel}, {channel: twinNotice}, opening(keepAliveChannel, 0)} {
+		a, liar := newPair(t)
+		a.start()
+		limiter := a.Transport.peers[1].idle
+		limiter.SetLimit(rate.Every(time.Hour))
+		limiter.SetBurst(2)
+		vote := frame{channel: Votes}
+		must(liar.dialByHand(0, 1, 0).tls.Write(wire(idle, idle, vote, idle, vote)))
+		a.receive()
+		eventually(t, "the reader waits", func() bool { return limiter.Tokens() < 0 })
+		if len(a.inbox) > 0 {
+			t.Errorf("the reader went on after too many frames on channel %d", idle.channel)
+		}
+	}
+}
+
 func TestSendingTooMuchResetsTheLink(t *testing.T) {
 	a, b := newPair(t)
 	startLinked(a, b)

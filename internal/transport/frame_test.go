@@ -40,7 +40,7 @@ func FuzzFrames(f *testing.F) {
 				return
 			}
 			read := data[:len(data)-source.Len()]
-			if got.channel < Votes || got.channel > Ceremony || !bytes.HasSuffix(read, append(got.appendHeader(nil), got.payload...)) {
+			if got.channel > Ceremony || !bytes.HasSuffix(read, append(got.appendHeader(nil), got.payload...)) {
 				t.Fatalf("%x gave %+v", read, got)
 			}
 		}
@@ -63,7 +63,7 @@ func FuzzBulkFrames(f *testing.F) {
 			}
 			switch c := got.channel; {
 			case c >= Votes && c <= Ceremony, c == bulkReceipt && len(got.payload) == receiptSize:
-			case (c == bulkMark || c == twinNotice) && len(got.payload) == 0:
+			case (c == keepAliveChannel || c == bulkMark || c == twinNotice) && len(got.payload) == 0:
 			default:
 				t.Fatalf("%x gave %+v", data, got)
 			}

@@ -45,6 +45,8 @@ const (
 
 	// handshakesPerSecond is for each source, after a burst that fills the lobby.
 	handshakesPerSecond = 100
+	// idleFramesPerSecond is how many keep-alives and notices are read from one peer.
+	idleFramesPerSecond = 1000
 	// A peer gets linkBurst new links at once, and then one per linkInterval.
 	linkBurst    = 8
 	linkInterval = 500 * time.Millisecond

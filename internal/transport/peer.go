@@ -29,6 +29,7 @@ type peer struct {
 	traffic traffic
 	links   *rate.Limiter
 	logs    *rate.Limiter
+	idle    *rate.Limiter // of keep-alives and notices
 
 	mu         sync.Mutex
 	chosen     *link // the latest, even if it has ended
@@ -47,6 +48,7 @@ func newPeer(t *Transport, index int, member roster.Member) *peer {
 		linked: make(chan struct{}, 1),
 		links:  rate.NewLimiter(rate.Every(linkInterval), linkBurst),
 		logs:   rate.NewLimiter(rate.Every(logInterval), logBurst),
+		idle:   rate.NewLimiter(idleFramesPerSecond, idleFramesPerSecond),
 	}
 }
 
@@ -122,6 +124,10 @@ func (p *peer) deliver(l *link, f frame) error {
 		return l.takeReceipt(f.payload)
 	case twinNotice:
 		p.warnOfTwins(errOurTwin)
+		fallthrough
+	case keepAliveChannel:
+		// The Handler never sees these, so it cannot slow down a flood of them.
+		sleep(l.ctx, p.idle.Reserve().Delay())
 	default:
 		err := p.t.handler.Frame(l.ctx, p.index, f.channel, f.payload)
 		if err != nil && p.t.ctx.Err() != nil {

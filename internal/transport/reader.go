@@ -18,7 +18,8 @@ type frameReader struct {
 	unmarked uint64  // bytes of pieces since the last mark
 }
 
-// next returns the next whole frame for the Handler, or a mark, a receipt or a notice.
+// next returns the next whole frame for the Handler, or one of the link's own
+// that needs an answer or a limit: a keep-alive, a mark, a receipt or a notice.
 func (r *frameReader) next() (frame, error) {
 	for {
 		c, length, err := r.readHeader()
@@ -29,7 +30,7 @@ func (r *frameReader) next() (frame, error) {
 		if r.upgraded && c >= bulkOpening {
 			read = r.readUpgraded
 		}
-		if f, err := read(c, length); err != nil || f.channel != keepAliveChannel {
+		if f, err := read(c, length); err != nil || f.channel != bulkPiece {
 			return f, err
 		}
 	}
@@ -53,7 +54,7 @@ func (r *frameReader) readWhole(c Channel, length uint64) (frame, error) {
 	return a.frame, err
 }
 
-// readUpgraded returns the zero frame if it has read only a part of a bulk frame.
+// readUpgraded returns an empty piece if it has read only a part of a bulk frame.
 func (r *frameReader) readUpgraded(c Channel, length uint64) (frame, error) {
 	switch {
 	case c == bulkOpening && length == headerSize:
@@ -92,6 +93,10 @@ func (r *frameReader) readPiece(length uint64) (frame, error) {
 	if length > r.bulk.missing {
 		return frame{}, fmt.Errorf("a piece has %d bytes, and its bulk frame lacks only %d", length, r.bulk.missing)
 	}
+	// A stride may end in a frame's first piece. Tiny pieces elsewhere would only cost us work.
+	if length < minStride && length < r.bulk.missing && len(r.bulk.payload) > 0 {
+		return frame{}, fmt.Errorf("a piece in the middle of a bulk frame has only %d bytes", length)
+	}
 	if err := r.bulk.read(r.source, length); err != nil {
 		return frame{}, err
 	}
@@ -100,10 +105,12 @@ func (r *frameReader) readPiece(length uint64) (frame, error) {
 }
 
 // wholeBulk gives the open bulk frame away, if all of it has come.
-func (r *frameReader) wholeBulk() (whole frame) {
-	if r.bulk.missing == 0 {
-		whole, r.bulk = r.bulk.frame, arrival{}
+func (r *frameReader) wholeBulk() frame {
+	if r.bulk.missing > 0 {
+		return frame{channel: bulkPiece}
 	}
+	whole := r.bulk.frame
+	r.bulk = arrival{}
 	return whole
 }
 
