@@ -197,8 +197,8 @@ func (c *catchUp) claim(member int, p *feedPage) (claimed []vote.Key) {
 		s := c.table.standing(key)
 		switch w.find(s); {
 		case s.decided():
-		case s.live != nil && s.live.state.live() && s.live.stall.tries == 0:
-			c.deferName(p, key) // its votes are most likely on their way
+		case c.underWay(p, s.live):
+			c.deferName(p, key)
 		default:
 			claimed, c.claims[key] = append(claimed, key), c.now
 		}
@@ -209,6 +209,17 @@ func (c *catchUp) claim(member int, p *feedPage) (claimed []vote.Key) {
 	c.budgets.charge(member, reading, w) // a faulty peer can list for ever
 	return claimed
 }
+
+// underWay reports whether an instance's votes are most likely on their way. A liar
+// can keep making an instance anew on its own quota, so those never count, and a page
+// waits for the others only so long.
+func (c *catchUp) underWay(p *feedPage, in *instance) bool {
+	return in != nil && in.state.backed() && in.stall.tries == 0 &&
+		(p.reviewAt == 0 || c.now < p.deferredAt+c.delays(underWayWait))
+}
+
+// underWayWait is in delays. It outlasts the first wait of any instance.
+const underWayWait = 64
 
 // heldByClaim reports whether to leave a name to the peer that was asked for it.
 // Liars can renew a claim, so a page waits for a few at most.
