@@ -2,11 +2,9 @@ package log
 
 import (
 	"bytes"
-	"errors"
 	"testing"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
@@ -58,13 +56,9 @@ func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, certified
 			}
 		}
 	}
-	sender, slot := start(liar), Slot{1, liar}
-	lost, err := Prepare([]api.NewEntry{{Data: []byte("lost")}})
-	if err = errors.Join(err, sender.Append(lost)); err != nil {
-		t.Fatal(err)
-	}
-	flush(sender)
-	b := sender.slot(slot).batch
+	slot, lost := Slot{1, liar}, &parcel{origin: liar, sequence: 1, count: 1, body: appendEntry(nil, "", []byte("lost"))}
+	lost.hash()
+	b := newBatch(slot, nil, nil, []*parcel{lost})
 	var echoes []*echo
 	for signer := range ring.Rules.Quorum() {
 		echoes = append(echoes, newEcho(rulesOf(echoedIn), ring.Secrets[signer].Signer, 1, signer, []pick{{liar, b.digest}}))
