@@ -12,8 +12,10 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/crypto/dkg"
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
 
@@ -45,12 +47,15 @@ type cluster struct {
 	nodes [members]*node.Node
 }
 
-func newCluster(t *testing.T) *cluster {
+func newCluster(t *testing.T) *cluster { return newClusterWith(t, home.TestnetOptions{}) }
+
+func newClusterWith(t *testing.T, options home.TestnetOptions) *cluster {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	c := &cluster{t: t, ctx: ctx, dir: t.TempDir()}
-	must(t, home.Testnet(c.dir, home.TestnetOptions{Members: members}))
+	options.Members = members
+	must(t, home.Testnet(c.dir, options))
 	t.Cleanup(func() { c.stop(everyone...) })
 	return c
 }
@@ -369,4 +374,42 @@ func TestOneMemberIsRestoredFromABackupTakenUnderLoad(t *testing.T) {
 		t.Errorf("the member's own proposal gives %v", err)
 	}
 	c.wantLog(log...)
+}
+
+// The log begins under its old rules, and the members switch to the new ones by themselves.
+func TestALogFromTheFirstReleaseIsRestoredAcrossItsSwitch(t *testing.T) {
+	c := newCluster(t)
+	for i := range members {
+		r := c.home(i).Roster
+		r.NewLogRules = false
+		must(t, os.WriteFile(filepath.Join(c.home(i).Dir, home.ClusterFile), r.Marshal(), 0o644))
+	}
+	c.start(everyone...)
+	c.work("first", true, everyone...)
+	for !c.nodes[0].Log().Status().NewRules {
+		must(t, c.ctx.Err())
+		time.Sleep(10 * time.Millisecond)
+	}
+	c.work("second", true, everyone...)
+	c.restoreAll(c.backUp(0), c.backUp(1))
+	if !c.nodes[3].Log().Status().NewRules {
+		t.Error("the restored log has gone back to its old rules")
+	}
+	c.wantLog("first", "second")
+
+	// A second restore checks certificates of the first one's era, for the last entry.
+	first, earlier := c.home(0).Roster.Restore, c.backUp(3)
+	c.work("last", true, 2, 0, 1)
+	if plan := c.restoreAll(c.backUp(2), earlier); plan.Entries != 4 || plan.Backups[0].EntriesOnTrust > 0 || plan.ID == first {
+		t.Errorf("the plan is %+v", plan)
+	}
+}
+
+func TestAThresholdClusterIsRestored(t *testing.T) {
+	c := newClusterWith(t, home.TestnetOptions{Scheme: roster.BLSThreshold, Ceremony: func(dirs []string) error { return dkg.RunLocal(t.Context(), dirs) }})
+	c.start(everyone...)
+	c.work("first", true, everyone...)
+	c.restoreAll(c.backUp(0))
+	c.wantDecision("first", true)
+	c.wantLog("first")
 }
