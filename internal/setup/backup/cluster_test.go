@@ -127,8 +127,13 @@ func (c *cluster) prepare(member int, files ...string) (*ClusterRestore, error) 
 	return r, err
 }
 
-// restoreAll gives each member the files in another order, and starts them.
-func (c *cluster) restoreAll(files ...string) (plan Plan) {
+func (c *cluster) restoreAll(files ...string) Plan {
+	c.t.Helper()
+	return c.restore(members, files...)
+}
+
+// restore gives each member the files in another order, and starts the first few.
+func (c *cluster) restore(started int, files ...string) (plan Plan) {
 	c.t.Helper()
 	c.lose(everyone...)
 	for i := range members {
@@ -142,7 +147,7 @@ func (c *cluster) restoreAll(files ...string) (plan Plan) {
 		_, err = r.Apply()
 		must(c.t, err)
 	}
-	c.start(everyone...)
+	c.start(everyone[:started]...)
 	return plan
 }
 
@@ -289,14 +294,15 @@ func TestDataFromBeforeTheRestoreStaysOut(t *testing.T) {
 	c.stop(everyone...)
 	old := filepath.Join(t.TempDir(), "data")
 	must(t, os.Rename(c.home(3).DataDir(), old))
-	plan := c.restoreAll(file)
+	plan := c.restore(3, file)
+	c.work("without it", true, 0, 1, 2)
 	c.lose(3)
 	must(t, os.Rename(old, c.home(3).DataDir()))
 	wantError(t, c.home(3).CheckData(), plan.ID, "verdict rejoin")
 	_, err := c.home(3).Rejoin()
 	must(t, err)
 	c.start(3)
-	c.wantLog("first")
+	c.wantLog("first", "without it")
 
 	c.stop(3)
 	outdated := c.home(3)
