@@ -42,14 +42,14 @@ Theorem slot_has_one_digest c s d e :
   standard c -> slot_run s -> certified c s d -> certified c s e -> d = e.
 Proof. apply digests_agree. Qed.
 
-(* 5. Take two rounds in a row with honest coordinators, whose timers are long enough. Once
-   the honest members have voted in both, they have all voted in one of them for the value
-   that it can decide. Any member that holds those votes can decide, whatever liars do. *)
+(* 5. Take two rounds in a row with honest coordinators, whose timers are long enough. In
+   the first, or else in the second, all honest members vote for the value that the round can
+   decide. Any member that holds those votes can decide, whatever the liars do. *)
 Theorem two_timely_rounds_decide c trace s r :
   standard c -> run c trace s -> led_honestly c r -> led_honestly c (S r) ->
   first_timer_suffices c s r -> second_timer_suffices c s r -> first_timer_suffices c s (S r) ->
-  all_voted c s r -> all_voted c s (S r) ->
-  exists q, (q = r \/ q = S r) /\ forall m, honest c m -> voted (disk (s m)) q (decidable q) = true.
+  all_voted c s r ->
+  all_chose c s r (decidable r) \/ (all_voted c s (S r) -> all_chose c s (S r) (decidable (S r))).
 Proof. eauto using two_rounds, run_invariant. Qed.
 
 Theorem honest_votes_suffice c s m r :

@@ -19,7 +19,7 @@ Qed.
 Section Progress.
 Context {c : cluster} {s : state} (Standard : standard c) (Invariant : invariant c s).
 
-Definition all_chose r v := forall m, honest c m -> voted (disk (s m)) r v = true.
+Notation all_chose := (all_chose c s).
 
 Lemma all_follow r v view :
   led_honestly c r -> first_timer_suffices c s r -> all_voted c s r ->
@@ -38,12 +38,12 @@ Qed.
 Lemma two_rounds r :
   led_honestly c r -> led_honestly c (S r) ->
   first_timer_suffices c s r -> second_timer_suffices c s r -> first_timer_suffices c s (S r) ->
-  all_voted c s r -> all_voted c s (S r) ->
-  exists q, (q = r \/ q = S r) /\ all_chose q (decidable q).
+  all_voted c s r ->
+  all_chose r (decidable r) \/ (all_voted c s (S r) -> all_chose (S r) (decidable (S r))).
 Proof.
-  intros Led Led' First Second First' All All'.
+  intros Led Led' First Second First' All.
   destruct (All (coordinator c r)) as (v & view & Chose); [apply Led|]. apply all_follow in Chose; auto.
-  destruct (bool_dec v (decidable r)) as [->|Other]; [eauto|]. exists (S r). split; [now right|].
+  destruct (bool_dec v (decidable r)) as [->|Other]; [now left|right]. intros All'.
   replace v with (decidable (S r)) in Chose by (rewrite decidable_S; now destruct v, (decidable r)).
   destruct (All' (coordinator c (S r))) as (u & next & Next); [apply Led'|].
   replace (decidable (S r)) with u; [now apply (all_follow _ _ next)|].

@@ -8,6 +8,8 @@ Definition led_honestly c r := 0 < r /\ coordinator_from c <= r /\ honest c (coo
 Definition all_voted c (s : state) r :=
   forall m, honest c m -> exists v view, In (Voted r v view) (disk (s m)).
 
+Definition all_chose c (s : state) r v := forall m, honest c m -> voted (disk (s m)) r v = true.
+
 (* No first timer of round r ends before the coordinator's vote and its proof arrive. *)
 Definition first_timer_suffices c (s : state) r :=
   forall m v view, honest c m -> m <> coordinator c r -> In (Voted r v view) (disk (s m)) ->

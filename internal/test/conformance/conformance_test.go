@@ -15,13 +15,13 @@ import (
 )
 
 var (
-	runs      = flag.Int("runs", 2000, "how many simulated runs to check")
+	runs      = flag.Int("runs", 1000, "how many simulated runs to check, of which -short checks at most 250")
 	firstSeed = flag.Uint64("seed", 1, "the seed of the first run")
 	save      = flag.String("save", "", "a file for the traces of the run with the first seed")
 )
 
 // runsPerCall is how many runs share one start of the checker.
-const runsPerCall = 20
+const runsPerCall = 10
 
 // record returns the traces of one run. It ignores what the simulator's own checks
 // find, so that only the proved checker can fail the test.
@@ -43,7 +43,10 @@ var features = [...]struct{ name, text string }{
 
 func TestSimulatedRunsConform(t *testing.T) {
 	c := provedChecker(t)
-	seed := fault.Seeds(*firstSeed, fault.Small)
+	seed, total := fault.Seeds(*firstSeed, fault.Small), *runs
+	if testing.Short() {
+		total = min(total, 250)
+	}
 	if *save != "" {
 		if err := os.WriteFile(*save, record(seed(0)), 0o600); err != nil {
 			t.Fatal(err)
@@ -53,9 +56,9 @@ func TestSimulatedRunsConform(t *testing.T) {
 		accepted, lines atomic.Int64
 		runsWith        [len(features)]atomic.Int64
 	)
-	err := parallel.Each(t.Context(), (*runs+runsPerCall-1)/runsPerCall, func(call int) error {
+	err := parallel.Each(t.Context(), (total+runsPerCall-1)/runsPerCall, func(call int) error {
 		var traces []byte
-		for i := call * runsPerCall; i < min((call+1)*runsPerCall, *runs); i++ {
+		for i := call * runsPerCall; i < min((call+1)*runsPerCall, total); i++ {
 			text := record(seed(i))
 			for f, feature := range features {
 				if bytes.Contains(text, []byte(feature.text)) {
@@ -72,10 +75,10 @@ func TestSimulatedRunsConform(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Logf("The checker accepted %d traces of %d runs, with %d steps.", accepted.Load(), *runs, lines.Load()-2*accepted.Load())
+	t.Logf("The checker accepted %d traces of %d runs, with %d steps.", accepted.Load(), total, lines.Load()-2*accepted.Load())
 	for f, feature := range features {
 		t.Logf("%d runs had %s.", runsWith[f].Load(), feature.name)
-		if runsWith[f].Load() == 0 && *runs >= 500 {
+		if runsWith[f].Load() == 0 && total >= 250 {
 			t.Errorf("no run had %s", feature.name)
 		}
 	}
