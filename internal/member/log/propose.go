@@ -11,10 +11,11 @@ func (m *Machine) propose(h *height) {
 		h.joined, h.joinedAt = true, m.now
 	}
 	var ripe []Proposal
+	isLone := m.isLone(h)
 	for sender := range h.slots {
 		switch s := &h.slots[sender]; {
 		case s.proposed || s.decided:
-		case s.certified() || h.joined && m.givesUpOn(h, sender):
+		case s.certified() || h.joined && (m.givesUpOn(h, sender) || isLone && m.expectsPass(sender)):
 			ripe = append(ripe, Proposal{Slot{h.number, sender}, s.certified()})
 		case h.joined:
 			m.wakeAt(m.lastChance(h, sender))
@@ -26,8 +27,13 @@ func (m *Machine) propose(h *height) {
 	}
 
 	for _, p := range ripe {
-		if h.slots[p.Slot.Sender].proposed = true; !p.Accept && !m.isLost(h, p.Slot.Sender) {
-			m.doubt(h, p.Slot.Sender)
+		sender := p.Slot.Sender
+		switch h.slots[sender].proposed = true; {
+		case p.Accept || m.isLost(h, sender):
+		case m.lastChance(h, sender) <= m.now:
+			m.doubt(h, sender)
+		default:
+			m.peers[sender].guessedAt = h.number
 		}
 	}
 	m.out.Proposals, h.noesAt = append(m.out.Proposals, ripe...), 0
@@ -47,4 +53,27 @@ func (m *Machine) givesUpOn(h *height, sender int) bool {
 func (m *Machine) isLost(h *height, sender int) bool {
 	s := &h.slots[sender]
 	return s.passed || s.refused || h.decided >= m.rules.Quorum() || sender != m.config.Self && !m.peers[sender].up
+}
+
+// isLone reports whether a height seems to be for one append on a quiet log, and that has
+// its certificate. The passes of distant members would then be all that it waits for.
+// Batches with claims are never given up in this way, as adoption depends on them.
+func (m *Machine) isLone(h *height) bool {
+	certified, used := false, 0
+	for i := range h.slots {
+		s := &h.slots[i]
+		if s.held() && len(s.batch.claims) > 0 {
+			return false
+		}
+		if s.held() || s.certified() || len(s.tallies) > 0 {
+			certified, used = s.certified(), used+1
+		}
+	}
+	return certified && used == 1 && m.learned == m.head.Height+1 && m.busy <= 1 && !m.hasClaims()
+}
+
+// expectsPass reports whether nothing suggests that a peer has a batch on its way.
+func (m *Machine) expectsPass(sender int) bool {
+	p := &m.peers[sender]
+	return sender != m.config.Self && p.inflow.announcedBytes == 0 && p.guessFrom <= m.now
 }

@@ -11,6 +11,9 @@ func TestAMemberThatIsDownOrSilentGetsItsNoWithTheFirstYes(t *testing.T) {
 		if !silent {
 			c.kill(3)
 		}
+		for _, m := range c.machines[:3] {
+			m.peers[3].guessFrom = Never
+		}
 		c.say(0, "first")
 		c.wait(patienceWait)
 		c.decisions[Slot{2, 0}] = true // nobody hears of it, so n-t decisions cannot be the reason
@@ -114,5 +117,29 @@ func TestPatienceGrowsOnceWhenOverlappingSlotsWereGivenUp(t *testing.T) {
 		if doublings := c.machines[0].peers[1].doublings; doublings != 1 {
 			t.Fatalf("after batch %d, its patience has doubled %d times", height+1, doublings)
 		}
+	}
+}
+
+func TestALoneAppendWaitsForNoPassUntilThatProvesWrong(t *testing.T) {
+	c := newCluster(t)
+	c.hold = func(from, _ int, _ []byte) bool { return from == 3 }
+	isGivenUp := func(data string) bool {
+		height := c.machines[0].Head().Height + 1
+		c.decisions[Slot{height, 0}] = true // nobody hears of it, so n-t decisions cannot be the reason
+		c.say(0, data)
+		_, decided := c.proposals[Slot{height, 3}][0]
+		c.decide(Slot{height, 0}, true)
+		c.run()
+		return decided
+	}
+	c.append(3, plain("meanwhile"))
+	if !isGivenUp("first") {
+		t.Fatal("it waited for a distant member's pass")
+	}
+	c.release()
+	c.expect("first", "meanwhile")
+	c.hold = func(from, _ int, _ []byte) bool { return from == 3 }
+	if isGivenUp("second") {
+		t.Fatal("it did not wait for a member that has just had a batch left out")
 	}
 }

@@ -10,6 +10,9 @@ const (
 	patienceWait = 4
 	// maxPatienceDoublings takes the default delay's patience to about half an hour.
 	maxPatienceDoublings = 12
+	// guessWait is for how many delays we wait for a member's passes, once we have
+	// expected one where it had a batch.
+	guessWait = 100
 )
 
 // suspicion is how long we wait for one member's slots (rule 4). Each member has its
@@ -21,6 +24,9 @@ type suspicion struct {
 	doubtedFrom, doubtedTo uint64
 	doublings              int
 	doubledAt              time.Duration
+
+	guessedAt uint64        // the last height at which we did not wait for its pass
+	guessFrom time.Duration // when we may do so again
 }
 
 // lastChance is when we stop waiting for a slot's certificate.
@@ -53,7 +59,9 @@ func (m *Machine) overhear(from int, message Message) {
 		if heard.Sender != from {
 			return
 		}
-		number = heard.Height
+		if number = heard.Height; number <= m.peers[from].guessedAt && heard.hasCargo() {
+			m.peers[from].guessFrom = m.now + m.delays(guessWait)
+		}
 	case *echo:
 		number = heard.height
 		for _, p := range heard.picks {

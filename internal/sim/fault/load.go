@@ -142,8 +142,8 @@ func (s *scenario) planCrowd(d dice) {
 	}
 	s.addBacklog(d, d.IntN(3*s.settings.MaxPending))
 	s.addWave(d, (1+d.IntN(2))*s.settings.MaxPending, d.upTo(s.heal))
-	s.addBurst(d, 100, 32, d.upTo(s.heal))
 	s.limits.LogUnit, s.limits.LogSlotLife = pick(d, log.MinUnit*8, 0), pick[uint64](d, 0, 0, 8)
+	s.addBurst(d, 100, 32, d.upTo(s.heal))
 	if s.limits.LogUnit > 0 {
 		s.addBurst(d, 100, s.limits.LogUnit, d.upTo(s.heal)) // more than a member's queue holds
 	}
@@ -172,7 +172,7 @@ func (s *scenario) addWave(d dice, count int, at time.Duration) {
 // addBurst appends many entries at once, at one member or at all.
 func (s *scenario) addBurst(d dice, count, size int, at time.Duration) {
 	members := pick(d, s.honest(), []int{pick(d, s.honest()...)})
-	perCall := max(1, min(pick(d, 1, 1, 100), s.logUnit()/size))
+	perCall := max(1, min(pick(d, 1, 1, 100), s.logUnit()/max(size, 64)))
 	for range (count + perCall - 1) / perCall {
 		s.addAppend(d, pick(d, members...), at+d.upTo(10*time.Millisecond), perCall, size)
 	}
