@@ -119,9 +119,9 @@ func TestADistantMembersEntriesGetInUnderLoad(t *testing.T) {
 func TestALiarCannotTakeAnIdempotencyKey(t *testing.T) {
 	for seed := range uint64(8) {
 		s := quiet(liarPlan{member: 3, members: 1, logTricks: liar.Steal})
-		s.distance[0], s.bound = delay/2, 0 // the thief gets in first
-		s.add(2*delay, 0, "order-7", "pay 10")
-		s.add(20*delay, 1, "order-7", "pay 10")
+		s.distance[0] = delay // the thief gets in first
+		s.add(10*delay, 0, "order-7", "pay 10")
+		s.add(30*delay, 1, "order-7", "pay 10")
 		if log := begin(t, s, seed).mustFinish(t).log(); !slices.Equal(log, []string{"lie 0: pay 10", "pay 10"}) {
 			t.Errorf("the log is %q", log)
 		}
