@@ -13,7 +13,7 @@ var logRules = []mutation{
 	without("catch-up-needs-t+1-peers", orderedLog+"outline.go", "len(holders) <= m.rules.Tolerated()", "len(holders) < 2",
 		inLog("TestCatchingUpBelievesNoFewerThanTPlusOnePeers", "fake")),
 	without("certificate-is-journaled-with-its-yes", orderedLog+"propose.go", "append(m.out.Journal, m.unjournaled...), nil", "nil, nil",
-		inLog("TestALoneAppendIsOneBatchAndOneHeight", "before the certificate is durable")),
+		inLog("TestACertificateComesBackFromTheVoteLog", "before the certificate is durable")),
 	without("certificate-is-synced-before-an-old-yes", orderedLog+"oldrules.go", "s.proposed, m.promised = true, true", "s.proposed = true",
 		inLog("TestNobodyProposesNoBeforeAQuorumOfYeses", "before the certificate is durable")),
 	without("journaled-certificate-is-stored-again", orderedLog+"recover.go", "m.storeCertificates(h) //", "h.unstored = nil //",
