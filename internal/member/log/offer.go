@@ -15,7 +15,7 @@ type offer struct {
 }
 
 func (m *Machine) offer(to int, b *batch) {
-	m.send(to, append(b.Slot.append(newFrame(KindOffer, slotSize+len(b.digest))), b.digest[:]...))
+	m.send(to, append(b.append(newFrame(KindOffer, slotSize+len(b.digest))), b.digest[:]...))
 }
 
 func (o offer) deliver(m *Machine, from int) {

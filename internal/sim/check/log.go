@@ -10,6 +10,7 @@ type logView struct {
 	entries []shownEntry      // the longest log that any has shown
 	shown   []uint64          // by member: how much of it
 	before  []uint64          // by member: how much before its last restart
+	starts  []int             // by member
 	indexes map[string]uint64 // of the users' entries, whose data all differ; 0 if not yet in
 	echoes  map[echoed]string
 }
@@ -27,7 +28,7 @@ type echoed struct {
 
 func newLogView(members int) logView {
 	return logView{
-		shown: make([]uint64, members), before: make([]uint64, members),
+		shown: make([]uint64, members), before: make([]uint64, members), starts: make([]int, members),
 		indexes: map[string]uint64{}, echoes: map[echoed]string{},
 	}
 }
@@ -78,6 +79,7 @@ func (c *Checker) Entry(member int, index uint64, data []byte) {
 // Restarting records that a member is about to show its log from the start.
 func (c *Checker) Restarting(member int) {
 	c.log.before[member], c.log.shown[member] = c.log.shown[member], 0
+	c.log.starts[member]++
 }
 
 // Restarted records that it has shown all that its disk has kept.
@@ -120,15 +122,20 @@ func (c *Checker) SentLogFrame(member int, frame []byte) {
 	}
 }
 
-// Accepted holds a slot that is decided yes to the honest share of a certificate.
+// Accepted holds a slot that is decided yes to the honest share of a certificate. A member
+// that has restarted may have stored its echo in a certificate, and never sent it.
 func (c *Checker) Accepted(height uint64, sender, honestEchoes int) {
-	tally := map[string]int{}
-	for signer := range c.log.shown {
+	tally, most, unsent := map[string]int{}, 0, 0
+	for signer, starts := range c.log.starts {
 		if digest, found := c.log.echoes[echoed{signer, height, uint16(sender)}]; found {
-			if tally[digest]++; tally[digest] >= honestEchoes {
-				return
-			}
+			tally[digest]++
+			most = max(most, tally[digest])
+		} else if starts > 1 {
+			unsent++
 		}
+	}
+	if most+unsent >= honestEchoes {
+		return
 	}
 	c.fail(Validity, "the batch of member %d at height %d is in, though no %d honest members echoed it", sender, height, honestEchoes)
 }
