@@ -16,4 +16,7 @@ type (
 	Entry       = types.Entry
 	ProvenEntry = types.ProvenEntry
 	LogStatus   = types.LogStatus
+
+	Checkpoint       = types.Checkpoint
+	ConsistencyProof = types.ConsistencyProof
 )
