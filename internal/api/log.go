@@ -36,5 +36,9 @@ type Log interface {
 	// Prove returns an entry with its proof, or ErrUnknown if the log is shorter.
 	// A proof of a new entry needs a quorum's signatures, so it may have to wait.
 	Prove(ctx context.Context, index uint64) (ProvenEntry, error)
+	// ProveConsistency proves that the log, with every entry that it has now, extends
+	// an earlier checkpoint. It may have to wait, like Prove. It fails with ErrInvalid,
+	// with ErrUnknown if the log is shorter, or with ErrConflict if it differs.
+	ProveConsistency(ctx context.Context, earlier Checkpoint) (ConsistencyProof, error)
 	Status() LogStatus
 }
