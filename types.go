@@ -15,10 +15,10 @@ const (
 var (
 	ErrInvalid  = api.ErrInvalid  // bad input; nothing has changed
 	ErrTooLarge = api.ErrTooLarge // too much in one call; nothing has changed
-	ErrConflict = api.ErrConflict // this member has proposed the other value; nothing has changed
+	ErrConflict = api.ErrConflict // this member has proposed the other value, or its log differs from a checkpoint; nothing has changed
 	ErrFull     = api.ErrFull     // too many questions are undecided; try again later
 	ErrPending  = api.ErrPending  // the name is not decided yet
-	ErrUnknown  = api.ErrUnknown  // this member has not heard of the name
+	ErrUnknown  = api.ErrUnknown  // this member has not heard of the name, or its log is too short
 	ErrClosed   = api.ErrClosed   // the member has stopped
 )
 

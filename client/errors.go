@@ -15,10 +15,10 @@ import (
 var (
 	ErrInvalid  = api.ErrInvalid  // bad input; nothing has changed
 	ErrTooLarge = api.ErrTooLarge // too much in one call; nothing has changed
-	ErrConflict = api.ErrConflict // the member has proposed the other value; nothing has changed
+	ErrConflict = api.ErrConflict // the member has proposed the other value, or its log differs from a checkpoint; nothing has changed
 	ErrFull     = api.ErrFull     // no room for now; try again after Error.RetryAfter
 	ErrPending  = api.ErrPending  // the name is not decided yet
-	ErrUnknown  = api.ErrUnknown  // the member has not heard of the name
+	ErrUnknown  = api.ErrUnknown  // the member has not heard of the name, or its log is too short
 	ErrClosed   = api.ErrClosed   // the member has stopped
 )
 

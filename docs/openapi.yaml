@@ -341,6 +341,32 @@ paths:
         "503": { $ref: "#/components/responses/Unavailable" }
         "504": { $ref: "#/components/responses/NoQuorum" }
 
+  /v1/log/consistency:
+    get:
+      operationId: getConsistencyProof
+      summary: Get a proof that the log extends an earlier checkpoint
+      description: The proof covers every entry that the member has when the request arrives.
+      parameters:
+        - { name: size, in: query, required: true, description: The size of the earlier checkpoint., schema: { $ref: "#/components/schemas/Index" } }
+        - { name: root, in: query, required: true, description: The root of the earlier checkpoint., schema: { $ref: "#/components/schemas/Root" } }
+        - $ref: "#/components/parameters/quorumWait"
+      responses:
+        "200":
+          description: Saved as it is, it is what "verdict verify" checks.
+          content: { application/json: { schema: { $ref: "#/components/schemas/ConsistencyProof" } } }
+        "404":
+          description: This member's log is shorter than the checkpoint.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "409":
+          description: This member's log has another root at that size.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+
   /healthz:
     get:
       operationId: getHealth
@@ -552,6 +578,19 @@ components:
         index: { $ref: "#/components/schemas/Index" }
         data: { type: string, format: byte }
         proof: { type: string, format: byte, description: From /v1/log/proof only. }
+    Root:
+      type: string
+      pattern: "^[0-9a-f]{64}$"
+      description: The root of the Merkle tree over the log's first entries.
+    ConsistencyProof:
+      type: object
+      required: [earlier_size, earlier_root, size, root, proof]
+      properties:
+        earlier_size: { $ref: "#/components/schemas/Index" }
+        earlier_root: { $ref: "#/components/schemas/Root" }
+        size: { $ref: "#/components/schemas/Index" }
+        root: { $ref: "#/components/schemas/Root" }
+        proof: { type: string, format: byte }
     Status:
       type: object
       required: [cluster, fingerprint, scheme, member, name, members, quorum, ready, decided, pending, deadlines, peers, evidence]

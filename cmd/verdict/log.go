@@ -27,10 +27,10 @@ func newLogCommand() *cobra.Command {
 Entries are kept for ever.`,
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return usagef("say what to do: append, tail, proof or go-on-without")
+			return usagef("say what to do: append, tail, proof, consistency or go-on-without")
 		},
 	}
-	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newGoOnWithoutCommand())
+	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newLogConsistencyCommand(), newGoOnWithoutCommand())
 	return cmd
 }
 

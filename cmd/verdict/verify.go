@@ -29,15 +29,17 @@ type proofKind struct {
 
 // proven is what a file was found to prove.
 type proven struct {
-	sentence string         // safe for a terminal
-	fields   map[string]any // for --json
+	sentence   string             // safe for a terminal
+	fields     map[string]any     // for --json
+	checkpoint cluster.Checkpoint // the signed one, if the file is about the log
 }
 
 // A file must match exactly one kind, so that none of it looks checked and is not.
 var proofKinds = []proofKind{
 	{"decision", hasFields("certificate", "value"), checkDecisionFile},
 	{"evidence", hasFields("proof", "member"), checkEvidenceFile},
-	{"log entry", hasFields("index", "data"), checkLogProofFile},
+	{entryKind, hasFields("index", "data"), checkLogProofFile},
+	{consistencyKind, hasFields("earlier_size"), checkConsistencyFile},
 	{"status", hasFields("evidence"), checkStatusFile},
 }
 
@@ -52,14 +54,22 @@ func newVerifyCommand() *cobra.Command {
 		Use:   "verify --cluster cluster.toml FILE",
 		Short: "Check a saved decision or proof offline",
 		Long: `Check a saved JSON file with nothing but the cluster file: a decision, a log
-entry, evidence against a member, or all the evidence in a status. FILE may be -
-for standard input. The exit code is 0 only if the file proves all that it claims.`,
+entry, a consistency proof, evidence against a member, or all the evidence in a
+status. FILE may be - for standard input. The exit code is 0 only if the file
+proves all that it claims.
+
+With --since, FILE must be a consistency proof that starts at the log of an earlier
+file, which is a log entry or another consistency proof. Both files are checked.`,
 		Example: "  verdict get --dir net/node0 --json release-7 > decision.json\n  verdict verify --cluster net/cluster.toml decision.json",
 		Args:    cobra.ExactArgs(1),
 	}
 	clusterPath := cmd.Flags().String("cluster", home.ClusterFile, "the cluster file, or a folder that holds it; if the default is missing, the one in $VERDICT_DIR")
+	since := cmd.Flags().String("since", "", "the earlier `file` whose log a consistency proof must extend")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("since") && (*since == "" || *since == "-") {
+			return usagef("--since needs the name of a file")
+		}
 		if !cmd.Flags().Changed("cluster") {
 			*clusterPath = defaultClusterFile()
 		}
@@ -67,7 +77,12 @@ for standard input. The exit code is 0 only if the file proves all that it claim
 		if err != nil {
 			return err
 		}
-		result, err := checkProofFile(cmd, c, args[0])
+		var result proven
+		if *since != "" {
+			result, err = checkSince(cmd, c, *since, args[0])
+		} else {
+			result, err = checkProofFile(cmd, c, args[0])
+		}
 		switch {
 		case *asJSON && err != nil:
 			return errors.Join(err, printJSON(cmd, map[string]any{"valid": false, "error": err.Error()}))
@@ -83,25 +98,33 @@ for standard input. The exit code is 0 only if the file proves all that it claim
 	return cmd
 }
 
-func checkProofFile(cmd *cobra.Command, c *cluster.Cluster, path string) (proven, error) {
-	var text []byte
-	var err error
+// readProofFile returns the name by which errors call the file, and its text.
+func readProofFile(cmd *cobra.Command, path string) (name string, text []byte, err error) {
 	if path == "-" {
-		path = "standard input"
-		text, err = textfile.ReadFrom(path, cmd.InOrStdin(), maxProofFile)
-	} else {
-		text, err = textfile.Read(path, maxProofFile)
+		name = "standard input"
+		text, err = textfile.ReadFrom(name, cmd.InOrStdin(), maxProofFile)
+		return name, text, err
 	}
+	text, err = textfile.Read(path, maxProofFile)
+	return path, text, err
+}
+
+func checkProofFile(cmd *cobra.Command, c *cluster.Cluster, path string) (proven, error) {
+	return checkFileWith(cmd, path, func(kind proofKind, text []byte) (proven, error) { return kind.check(c, text) })
+}
+
+func checkFileWith(cmd *cobra.Command, path string, check func(proofKind, []byte) (proven, error)) (proven, error) {
+	name, text, err := readProofFile(cmd, path)
 	if err != nil {
 		return proven{}, err
 	}
 	kind, err := kindOfProof(text)
 	if err != nil {
-		return proven{}, textfile.InFile(path, err)
+		return proven{}, textfile.InFile(name, err)
 	}
-	result, err := kind.check(c, text)
+	result, err := check(kind, text)
 	if err != nil {
-		return proven{}, textfile.InFile(path, err)
+		return proven{}, textfile.InFile(name, err)
 	}
 	result.fields["kind"] = kind.name
 	return result, nil
@@ -164,5 +187,5 @@ func checkStatusFile(c *cluster.Cluster, text []byte) (proven, error) {
 		}
 		sentences[i], fields[i] = result.sentence, result.fields
 	}
-	return proven{strings.Join(sentences, "\nvalid: "), map[string]any{"evidence": fields}}, nil
+	return proven{sentence: strings.Join(sentences, "\nvalid: "), fields: map[string]any{"evidence": fields}}, nil
 }

@@ -30,7 +30,7 @@ const (
 	smallAnswer = 16 << 10
 	// maxBuilders is how many answers are loaded and encoded at once for each token.
 	maxBuilders = 2
-	// maxProofs is how many proofs of entries are in progress for each token.
+	// maxProofs is how many proofs about the log are in progress for each token.
 	maxProofs = 16
 
 	maxHeaderBytes = 16 << 10
@@ -88,7 +88,7 @@ func newBudget(kind access, l limits) *budget {
 		requests: newRoom(requests, "%d requests are in progress", requests),
 		bodies:   newRoom(bodies, "the requests in progress hold %d MiB", bodies>>20),
 		answers:  newRoom(maxAnswers, "the answers that clients have yet to read hold %d MiB", maxAnswers>>20),
-		proofs:   newRoom(maxProofs, "%d proofs of entries are in progress", maxProofs),
+		proofs:   newRoom(maxProofs, "%d proofs are in progress", maxProofs),
 		builders: make(chan struct{}, builders),
 	}
 }

@@ -240,13 +240,13 @@ func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
 		return err
 	}
 	defer cancel()
+	if err := r.takeProofPlace(ctx); err != nil {
+		return err
+	}
 
-	switch entry, err := h.prove(ctx, r, index); {
+	switch entry, err := h.log.Prove(ctx, index); {
 	case errors.Is(err, api.ErrUnknown):
-		return writeJSON(w, http.StatusNotFound, struct {
-			State string `json:"state"`
-			Error string `json:"error"`
-		}{stateUnknown, err.Error()})
+		return writeBeyondEnd(w, err)
 	case errors.Is(err, context.DeadlineExceeded):
 		return errorf(http.StatusGatewayTimeout, "the wait ended before a quorum had signed a root that covers entry %d", index)
 	case err != nil:
@@ -256,13 +256,18 @@ func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
 	}
 }
 
-// prove takes a place for the entry, which the log holds while it waits for a
-// quorum. Proofs have their own room, so that no page waits for a quorum.
-func (h *handler) prove(ctx context.Context, r *request, index uint64) (api.ProvenEntry, error) {
+// writeBeyondEnd answers for a member whose log is too short.
+func writeBeyondEnd(w http.ResponseWriter, err error) error {
+	return writeJSON(w, http.StatusNotFound, struct {
+		State string `json:"state"`
+		Error string `json:"error"`
+	}{stateUnknown, err.Error()})
+}
+
+// takeProofPlace takes a place for a proof, which may hold an entry while it waits
+// for a quorum. Proofs have their own room, so that no page waits for a quorum.
+func (r *request) takeProofPlace(ctx context.Context) error {
 	waitEnds, _ := ctx.Deadline()
 	until := time.Now().Add(min(answerPatience, max(time.Until(waitEnds), stallPatience)))
-	if err := r.budget.proofs.takeInTurn(r.exchange, 1, until); err != nil {
-		return api.ProvenEntry{}, err
-	}
-	return h.log.Prove(ctx, index)
+	return r.budget.proofs.takeInTurn(r.exchange, 1, until)
 }

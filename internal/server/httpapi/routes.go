@@ -30,6 +30,7 @@ func (h *handler) routes() []route {
 		{"POST", "/v1/log/go-on-without", writeAccess, nil, h.postGoOnWithout},
 		{"GET", "/v1/log", readAccess, []string{"from", "limit", "wait"}, h.getEntries},
 		{"GET", "/v1/log/proof", readAccess, []string{"index", "wait"}, h.getEntryProof},
+		{"GET", "/v1/log/consistency", readAccess, []string{"size", "root", "wait"}, h.getConsistencyProof},
 
 		{"GET", "/healthz", openAccess, nil, h.getHealth},
 		{"GET", "/readyz", openAccess, nil, h.getReadiness},
