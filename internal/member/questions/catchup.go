@@ -180,8 +180,10 @@ func (c *catchUp) receiveListing(r *feedReader, index int, a answer) {
 // fetchSize is the size of reply that a fetch aims for.
 const fetchSize = minWindow / 2
 
-// routineSurcharge makes reading slower while it is unlikely to find anything.
-const routineSurcharge = 3
+// routineSurcharge makes reading slower while it is unlikely to find anything. All
+// readers work at once, and at full load their lookups would otherwise take a sixth
+// of the processor. A new link, or a name that we lack, ends the surcharge.
+const routineSurcharge = 16
 
 // claim looks up a page's next names, until it has a request's worth to fetch.
 func (c *catchUp) claim(member int, p *feedPage) (claimed []vote.Key) {

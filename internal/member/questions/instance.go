@@ -43,10 +43,11 @@ func (s state) live() bool { return s != heard && !s.over() }
 
 // instance is a core, with the signatures of the votes that it holds.
 type instance struct {
-	key    vote.Key
-	serial uint64 // counts the instances in the order that they entered memory
-	core   *consensus.Instance
-	votes  heldVotes
+	key       vote.Key
+	serial    uint64    // counts the instances in the order that they entered memory
+	successor *instance // the next in that order
+	core      *consensus.Instance
+	votes     heldVotes
 
 	born, lastVote time.Duration
 	timer          consensus.Timer
@@ -58,10 +59,11 @@ type instance struct {
 	outcome  Outcome // once finished
 	sponsors int32   // counts its unbacked votes
 
-	state    state
-	archived bool // the archive has our proposal
-	touched  bool // the core has had input since it last ran
-	offer    offer
+	state     state
+	archived  bool // the archive has our proposal
+	touched   bool // the core has had input since it last ran
+	forgotten bool // the table no longer has it
+	offer     offer
 }
 
 func (in *instance) question() bool { return in.key.Namespace() == vote.UserNamespace }

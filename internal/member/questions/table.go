@@ -18,6 +18,8 @@ type table struct {
 	recent    ring                   // the latest decided, so that late votes need no look in the archive
 	touched   []*instance
 	opened    uint64
+	newest    *instance // the last to be opened
+	found     *instance // the last to be looked up
 
 	questions    [states]int // counts users' undecided questions
 	pendingBytes int         // of our votes in those that are pending
@@ -37,8 +39,28 @@ type standing struct {
 
 func (s standing) decided() bool { return s.record.kind == decided }
 
+// find returns the instance of a key, if it is in memory. Members mostly vote on
+// names in one order, so it first tries the instance that was opened after the last
+// one found. That spares most of the map's cache misses.
+func (t *table) find(key vote.Key) *instance {
+	if t.found != nil {
+		if in := t.found.successor; in != nil && !in.forgotten && in.key == key {
+			t.found = in
+			return in
+		}
+	}
+	t.found = t.instances[key]
+	return t.found
+}
+
+// forget takes an instance that is over out of memory.
+func (t *table) forget(in *instance) {
+	delete(t.instances, in.key)
+	in.forgotten, in.successor = true, nil // or one old instance would pin all later ones
+}
+
 func (t *table) standing(key vote.Key) standing {
-	switch in := t.instances[key]; {
+	switch in := t.find(key); {
 	case in == nil:
 		r := t.history.lookup(key)
 		return standing{record: r, cold: r.kind != unknown}
@@ -87,6 +109,10 @@ func (t *table) open(key vote.Key, s standing) *instance {
 	}
 	t.count(in, +1)
 	t.instances[in.key] = in
+	if t.newest != nil && !t.newest.forgotten {
+		t.newest.successor = in
+	}
+	t.newest, t.found = in, in
 	t.schedule.add(in)
 	return in
 }
@@ -106,7 +132,7 @@ func (t *table) move(in *instance, to state) {
 	in.core, in.votes = nil, nil
 	t.schedule.remove(in)
 	if to == dropped {
-		delete(t.instances, in.key)
+		t.forget(in)
 	}
 }
 
@@ -149,7 +175,7 @@ func (t *table) finish(in *instance, outcome Outcome) {
 
 func (t *table) remember(in *instance) {
 	if oldest := t.recent.add(in, t.limits.recent); oldest != nil {
-		delete(t.instances, oldest.key)
+		t.forget(oldest)
 	}
 }
 
