@@ -41,6 +41,12 @@ the data folder. The member then learns the decisions from its peers.
 		if !*accepted {
 			return usagef("nothing was changed: add --accept-risk to go ahead")
 		}
+		// Members that rejoin in place of a restore would start a history of their own.
+		if h.Roster.Restore != "" {
+			if err := checkPeersRun(cmd, h); err != nil {
+				return err
+			}
+		}
 		report, err := h.Rejoin()
 		if err != nil {
 			return err

@@ -54,7 +54,7 @@ operators have been shown the same plan, --accept-plan goes ahead.`,
 		}
 		if *accepted && !*offline {
 			if err := checkPeersRun(cmd, h); err != nil {
-				return err
+				return fmt.Errorf("%w or add --offline", err)
 			}
 		}
 		return restoreMember(cmd, h, files[0], *accepted, *asJSON)
@@ -67,7 +67,7 @@ operators have been shown the same plan, --accept-plan goes ahead.`,
 func checkPeersRun(cmd *cobra.Command, h *home.Home) error {
 	needed := min(h.Roster.Tolerated()+1, len(h.Roster.Members)-1)
 	if running := doctor.CountPeers(cmd.Context(), h); running < needed {
-		return fmt.Errorf("%d of the other members answer, and this one needs %d to catch up from: if they have lost their data too, use `verdict restore --cluster`, and if they have not, start them or add --offline", running, needed)
+		return fmt.Errorf("%d of the other members answer, and this one needs %d to catch up from: if they have lost their data too, use `verdict restore --cluster`, and if they have not, start them", running, needed)
 	}
 	return nil
 }
@@ -148,6 +148,9 @@ func printPlan(cmd *cobra.Command, h *home.Home, plan backup.Plan) error {
 		if b.Fault != "" {
 			item("Whatever could not be read in the backup of %s: %s.", b.Member, b.Fault)
 		}
+	}
+	if plan.Undoes != "" {
+		item("Everything since the restore %s, as these backups are from before it.", plan.Undoes)
 	}
 	for _, name := range plan.Missing {
 		item("Whatever only %s holds, as none of these backups is its own.", name)

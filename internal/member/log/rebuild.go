@@ -4,16 +4,18 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/verdict-bft/verdict/internal/format/proof"
 )
 
 // Rebuild's errors.
 var (
 	// ErrTwoHistories means that the copies prove different results for one height.
 	ErrTwoHistories = errors.New("the backups prove two different logs")
-	// ErrStartAgain means that a copy turned out to have lied, after some of its
-	// heights were stored. The caller tries again, with an empty store and the same
-	// copies. That happens at most once for each copy.
-	ErrStartAgain = errors.New("a backup's entries do not have the root that it claims")
+	// ErrStartAgain means that heights were stored which cannot stand. The caller tries
+	// again, with an empty store and the same copies. That happens at most once for each
+	// copy, and once more.
+	ErrStartAgain = errors.New("some heights of the backups cannot be proved")
 )
 
 // Copy is the log in a member's backup. The member has signed it, but may be a liar.
@@ -25,6 +27,7 @@ type Copy struct {
 	Decided func(Slot) (accepted, proved bool)
 
 	caughtLying bool
+	lastHeight  uint64 // that may be taken, or 0 for any
 }
 
 // Rebuilt describes the log that Rebuild has stored.
@@ -52,7 +55,9 @@ type Share struct {
 //
 // A height is proved by t+1 copies that agree, as in catching up, or by the
 // certificates of its slots. Failing both, it is taken from a copy that has a
-// checkpoint further on, and stands only if the log then reaches that root.
+// checkpoint further on, and stands only if the log then reaches that root. The
+// copy may still have forged parcel numbers or idempotency keys, which decide what later
+// batches add. So after such a height, the log ends at the last root that it has reached.
 func Rebuild(config Config, copies []*Copy) (Rebuilt, error) {
 	m, err := New(config)
 	if err != nil {
@@ -70,6 +75,15 @@ func Rebuild(config Config, copies []*Copy) (Rebuilt, error) {
 	if m.store.err == nil && r.trusted != nil {
 		return Rebuilt{}, r.distrust()
 	}
+	if m.store.err == nil && r.tookOnTrust && m.head.Height > r.rootHeight {
+		for _, c := range copies {
+			c.lastHeight = r.rootHeight
+		}
+		return Rebuilt{}, ErrStartAgain
+	}
+	if err := r.keepCheckpoint(); err != nil {
+		return Rebuilt{}, err
+	}
 	rebuilt := Rebuilt{Head: m.head, Root: m.tree.root(m.head.Size)}
 	for _, w := range r.witnesses {
 		w.Fault = w.store.err
@@ -83,12 +97,45 @@ type rebuilder struct {
 	witnesses    []*witness
 	trusted      *witness // whose checkpoint the log has yet to reach
 	contradicted bool     // two valid certificates for one slot differ
+	tookOnTrust  bool
+	rootHeight   uint64 // the last that ended at some copy's checkpoint
+}
+
+// keepCheckpoint holds the log to every checkpoint that it is long enough for. It stores
+// the furthest, which lets a backup of the new store prove its entries.
+func (r *rebuilder) keepCheckpoint() error {
+	var furthest proof.Checkpoint
+	for _, w := range r.witnesses {
+		c := w.checkpoint
+		if c.Size == 0 || c.Size > r.head.Size {
+			continue
+		}
+		if r.tree.root(c.Size) != c.Root && r.store.err == nil {
+			var others []string
+			for _, other := range r.witnesses {
+				if other != w && other.Kept >= c.Size {
+					others = append(others, other.Name)
+				}
+			}
+			return fmt.Errorf("%w: %s has another signed root for the first %d entries than the log in %q", ErrTwoHistories, w.Name, c.Size, others)
+		}
+		if c.Size > furthest.Size {
+			furthest = c
+		}
+	}
+	if furthest.Size > 0 {
+		r.store.put(checkpointKey, 0, proof.Proof{Checkpoint: furthest}.Encode())
+	}
+	return nil
 }
 
 // step settles the next height, and reports whether it could.
 func (r *rebuilder) step() (bool, error) {
 	number, before := r.head.Height+1, r.head.Size
 	for _, w := range r.witnesses {
+		if w.lastHeight > 0 && number > w.lastHeight {
+			return false, nil
+		}
 		w.advance(number)
 	}
 	items, proved, err := r.prove(number)
@@ -102,14 +149,21 @@ func (r *rebuilder) step() (bool, error) {
 		if r.trusted == nil || !r.isPlausible(r.trusted, number) {
 			return false, nil
 		}
-		items = r.trusted.outline
+		items, r.tookOnTrust = r.trusted.outline, true
 	}
 	if !r.settleFromCopies(items) {
 		return false, nil
 	}
+	// No honest member's numbers get this far. Its next ones would overflow, for good.
+	if !proved && slices.ContainsFunc(r.marks, func(k mark) bool { return k.highest >= 1<<63 }) {
+		return false, r.distrust()
+	}
 	for _, w := range r.witnesses {
 		if w.inStep = w.inStep && w.outline.namesSameBatches(items); w.inStep {
 			w.Kept = r.head.Size
+		}
+		if c := w.checkpoint; r.head.Size > before && c.Size == r.head.Size && c.Root == r.tree.root(c.Size) {
+			r.rootHeight = number
 		}
 	}
 	w := r.trusted
@@ -118,7 +172,7 @@ func (r *rebuilder) step() (bool, error) {
 	}
 	if w != nil && r.head.Size >= w.checkpoint.Size {
 		// A checkpoint is taken where a height ends, so a longer height is a lie.
-		if !proved && r.head.Size > w.checkpoint.Size || r.tree.root(w.checkpoint.Size) != w.checkpoint.Root {
+		if r.head.Size > w.checkpoint.Size || r.tree.root(w.checkpoint.Size) != w.checkpoint.Root {
 			return false, r.distrust()
 		}
 		r.trusted = nil

@@ -54,7 +54,11 @@ func (w *witness) advance(number uint64) {
 func (w *witness) certified(slot Slot) (digest hash, ok bool) {
 	c := &certificate{Slot: slot}
 	if !w.store.decode(w.rules.Members, lateCertificateKey(slot), func(r reader) { c.echoes = r.echoes() }) {
-		c.echoes, _ = w.store.echoes(w.rules.Members, slot.Height)
+		// A member writes a record only when it has a new certificate, or after a restart.
+		gather := func(r reader) { c.echoes = append(c.echoes, r.echoes()...) }
+		for i := 0; i < 2*w.rules.Members && w.store.decode(w.rules.Members, echoesKey(slot.Height, i), gather); {
+			i++
+		}
 	}
 	err := c.check(w.rules, w.Member)
 	return c.digest, err == nil

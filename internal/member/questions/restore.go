@@ -15,8 +15,12 @@ import (
 // are genuine: they rest on votes that other members' older backups have forgotten,
 // and those members may now vote the other way.
 
-// ErrContradiction means that two valid certificates decide one instance both ways.
-var ErrContradiction = errors.New("the backups prove opposite decisions")
+// ContradictionError means that two valid certificates decide one question both ways.
+type ContradictionError struct{ Key vote.Key }
+
+func (e *ContradictionError) Error() string {
+	return fmt.Sprintf("the backups prove opposite decisions for %q", e.Key.Name())
+}
 
 // maxChecked bounds how many batches a Copy remembers as checked or as stored.
 const maxChecked = 1 << 20
@@ -118,7 +122,7 @@ func (m *merge) take(key vote.Key, claimed bool) error {
 		m.unproved++
 		return nil
 	case known:
-		return fmt.Errorf("%w for %q", ErrContradiction, key.Name())
+		return &ContradictionError{key}
 	}
 	if len(m.stored) >= maxChecked {
 		clear(m.stored)

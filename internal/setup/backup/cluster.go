@@ -73,7 +73,8 @@ func (r *ClusterRestore) unpack(ctx context.Context, files []string, progress fu
 				return fmt.Errorf("%s and %s are both backups of %q: give only the newest of each member", other.file, file, r.nameOf(b))
 			}
 			if other.Plan != b.Plan {
-				return fmt.Errorf("the whole cluster was restored between the backups %s and %s: give only backups from after that", other.file, file)
+				return fmt.Errorf("the whole cluster was restored between the backups %s (plan %.70q) and %s (plan %.70q), and this member's cluster file has %q: give only backups from one side of that",
+					other.file, other.Plan, file, b.Plan, r.home.Roster.Restore)
 			}
 		}
 		r.backups = append(r.backups, b)
@@ -125,6 +126,9 @@ func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error
 		}
 		r.Plan.name(r.rules.Cluster, r.backups, rebuilt, digest)
 		r.lineage.Plan = r.Plan.ID
+		if last := r.home.Roster.Restore; last != r.backups[0].Plan && last != r.Plan.ID {
+			r.Plan.Undoes = last
+		}
 		return r.keepOwn(to)
 	})
 }
@@ -173,7 +177,7 @@ func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
 	return rebuilt, err
 }
 
-const chooseASide = "the cluster had already split, so agree with the other operators which history to keep, and leave out the backups of the other"
+const chooseASide = "the cluster had split, or a backup holds what an earlier restore lost, so agree with the other operators which history to keep, and leave out the backups of the other"
 
 // mergeDecisions returns a digest of the decisions that it stored.
 func (r *ClusterRestore) mergeDecisions(to *archive.Archive) ([]byte, error) {
@@ -182,15 +186,26 @@ func (r *ClusterRestore) mergeDecisions(to *archive.Archive) ([]byte, error) {
 		digest.Write(codec.AppendBool(append(codec.AppendCount(nil, len(key)), key...), value))
 	}
 	for i, b := range r.opened {
-		var err error
-		if r.Plan.Backups[i].LostDecisions, err = b.decided.MergeInto(to, added); errors.Is(err, questions.ErrContradiction) {
-			return nil, fmt.Errorf("%w: %s differs from an earlier one; %s", err, r.backups[i].file, chooseASide)
+		lost, err := b.decided.MergeInto(to, added)
+		if split, ok := errors.AsType[*questions.ContradictionError](err); ok {
+			return nil, fmt.Errorf("%w: yes in %q, and no in %q; %s", err, r.proving(split.Key, true), r.proving(split.Key, false), chooseASide)
 		} else if err != nil {
 			return nil, err
 		}
+		r.Plan.Backups[i].LostDecisions = lost
 	}
 	r.Plan.Decisions, _ = to.Len(questions.FeedStream)
 	return digest.Sum(nil), nil
+}
+
+// proving names the backups that prove a value for a question.
+func (r *ClusterRestore) proving(key vote.Key, want bool) (files []string) {
+	for i, b := range r.opened {
+		if value, proved := b.decided.Decided(key); proved && value == want {
+			files = append(files, r.backups[i].file)
+		}
+	}
+	return files
 }
 
 // keepOwn writes what only the member's own backup holds: its deadlines and proposals.
@@ -216,7 +231,7 @@ func (r *ClusterRestore) Apply() (setAside string, err error) {
 		if err := r.home.RecordPlan(r.Plan.ID); err != nil {
 			return "", err
 		}
-		return "", errors.New("this member has already been restored by this plan, so its data was left as it is")
+		return "", fmt.Errorf("this member has already been restored by this plan, or has rejoined since, so its data was left as it is: if it has only rejoined and has never caught up, move %s away and run this again", r.home.DataDir())
 	}
 	if setAside, err = r.home.Install(r.stores, r.lineage); err != nil {
 		return setAside, err

@@ -23,6 +23,8 @@ type Plan struct {
 	Backups []Finding `json:"backups"`
 	// Missing names the members with no backup among them.
 	Missing []string `json:"missing"`
+	// Undoes is the plan in this member's cluster file, if the backups are from before it.
+	Undoes string `json:"undoes,omitempty"`
 }
 
 // Finding is what one backup adds to a plan.

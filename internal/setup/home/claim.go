@@ -33,7 +33,7 @@ func (h *Home) Claim() (release func() error, err error) {
 	}
 	o, err := h.checkedOwner()
 	if err == nil && !o.bound() {
-		o.cluster, o.plan = h.Roster.ID(), h.Roster.Restore
+		o.cluster = h.Roster.ID()
 		err = o.write(h.DataDir())
 	}
 	if err != nil {
@@ -113,7 +113,7 @@ func (h *Home) checkedOwner() (owner, error) {
 			data, roster.Fingerprint(o.cluster), h.path(ClusterFile), h.Roster.Fingerprint(), h.rejoinCommand())
 	case o.plan == unfinished:
 		return owner{}, fmt.Errorf("a restore of the data folder %s did not finish: run the same `verdict restore` again", data)
-	case o.bound() && o.plan != h.Roster.Restore:
+	case o.plan != h.Roster.Restore:
 		return owner{}, h.otherPlan(o)
 	case o.stale != "":
 		return owner{}, fmt.Errorf("the data folder %s is stale (%s): restore the latest data, or see %s", data, o.stale, h.rejoinCommand())

@@ -23,6 +23,9 @@ func (h *Home) InitData(firstStart, now time.Time) (err error) {
 		return fmt.Errorf("the first start is given as %s, and today is %s: if this member has never run, give today's date, and if it has run and lost its data, see %s",
 			firstStart.Format(time.DateOnly), now.UTC().Format(time.DateOnly), h.rejoinCommand())
 	}
+	if h.Roster.Restore != "" {
+		return h.missedRestore()
+	}
 	original := h.path(DataFolder)
 	if o, err := readOwner(filepath.Join(original, ownerFile)); err == nil && o.bound() {
 		return fmt.Errorf("this member has already run, with its data in %s: move that data to where it is needed", original)
@@ -41,7 +44,7 @@ func (h *Home) InitData(firstStart, now time.Time) (err error) {
 		return fmt.Errorf("the data folder %s is not empty: this step runs once, before a member's first start", h.DataDir())
 	}
 	var made creation
-	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), plan: h.Roster.Restore}))
+	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.Roster.ID()}))
 }
 
 // makeDataDir makes the data folder if it is missing. A new disk belongs to root,

@@ -33,9 +33,6 @@ func (h *Home) Lineage() (Lineage, error) {
 	if err != nil || o.key != h.Key.Public().String() || o.bound() && o.cluster != h.Roster.ID() || o.plan == unfinished {
 		return Lineage{}, cmp.Or(h.CheckData(), err, errors.New("the data folder is being changed"))
 	}
-	if !o.bound() {
-		o.plan = h.Roster.Restore
-	}
 	return Lineage{o.plan, o.sequenceFloor}, nil
 }
 
@@ -133,6 +130,12 @@ func (h *Home) RecordPlan(plan string) error {
 
 func (h *Home) planAdvice(plan string) string {
 	return fmt.Sprintf("put the line restore = %q above the first member in %s", plan, h.path(ClusterFile))
+}
+
+// missedRestore refuses empty data in a cluster that was restored. Enough such members
+// could decide afresh what the restore has kept.
+func (h *Home) missedRestore() error {
+	return fmt.Errorf("%s says that the whole cluster was restored: restore this member by that plan too, or see %s", h.path(ClusterFile), h.rejoinCommand())
 }
 
 // otherPlan explains data whose plan is not that of the cluster file.

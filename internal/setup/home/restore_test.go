@@ -66,6 +66,20 @@ func TestRestoredDataNeedsItsPlanInTheClusterFile(t *testing.T) {
 	}
 }
 
+func TestEmptyDataNeverCountsAsRestored(t *testing.T) {
+	dir := t.TempDir()
+	must(t, Testnet(dir, TestnetOptions{Members: 1}))
+	h := load(t, MemberDir(dir, 0))
+	must(t, h.RecordPlan("PLAN-7"))
+	if lineage, err := h.Lineage(); err != nil || lineage.Plan != "" || claimAndRelease(h) == nil {
+		t.Errorf("data that has never been used has the lineage %+v, %v, or starts", lineage, err)
+	}
+	must(t, os.RemoveAll(h.DataDir()))
+	if err := h.InitData(time.Now(), time.Now()); err == nil || !strings.Contains(err.Error(), "was restored") {
+		t.Errorf("a fresh volume gives %v", err)
+	}
+}
+
 func TestInitDataRefusesAMemberThatHasPlainlyRun(t *testing.T) {
 	h := usedMember(t)
 	h.Settings.DataDir = t.TempDir()

@@ -19,6 +19,8 @@ var restoreRules = []mutation{
 		inBackup("TestALiarsBackupAddsNothingThatItCannotProve", "the plan is")),
 	without("restored-heights-reach-the-signed-root", "internal/member/log/rebuild.go", " || r.tree.root(w.checkpoint.Size) != w.checkpoint.Root", "",
 		inBackup("TestASignedRootProvesEntriesThatHaveNoCertificates", "the liar's backup")),
+	without("restored-log-ends-at-a-root-after-trust", "internal/member/log/rebuild.go", "r.tookOnTrust && ", "false && ",
+		catcher{"internal/member/log", "TestForgedParcelNumbersChangeNoEntry", "the log has"}),
 	without("each-era-has-its-own-instances-and-echoes", "internal/member/log/era.go", `if rules.Restore == "" {`, "if true {",
 		catcher{"internal/member/log", "TestALiarCannotReplayTheLostTimeAfterARestore", "a fork"},
 		catcher{"internal/member/log", "TestALiarCannotReplayTheLostTimeAfterARestore", "a stall"}),
