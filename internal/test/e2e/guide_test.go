@@ -100,6 +100,10 @@ func TestContainersFollowTheSetUpGuide(t *testing.T) {
 		case strings.Contains(line, "verdict init"):
 			shareEntries(t, organisations)
 		case strings.Contains(line, "cluster fingerprint"):
+			// The members come on standard error, which Docker may deliver first or last.
+			for i, text := range outputs {
+				outputs[i] = find(t, `((?:[A-Z2-7]{4}-){7}[A-Z2-7]{4})`, text)
+			}
 			if len(slices.Compact(outputs)) != 1 {
 				t.Fatalf("the fingerprints differ: %q", outputs)
 			}
