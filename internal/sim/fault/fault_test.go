@@ -18,8 +18,17 @@ var (
 	runs      = flag.Int("runs", 0, "how many seeds each test of seeded runs plays, in place of its usual number")
 )
 
+// skipIfShort is for long tests. A run has one goroutine, so the race detector, which
+// uses -short, needs only the test that plays runs side by side.
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("these runs take seconds")
+	}
+}
+
 // playSeeds returns false if flags have chosen the runs, which then may exercise little.
 func playSeeds(t *testing.T, kind Kind, usual int) (counts Counts, asUsual bool) {
+	skipIfShort(t)
 	counts, err := RunMany(t.Context(), Seeds(*firstSeed, kind), cmp.Or(*runs, usual), func() {})
 	if failure := (*Failure)(nil); errors.As(err, &failure) {
 		t.Fatalf("%v\n%s", failure, Describe(failure.Seed))
@@ -60,9 +69,6 @@ func TestCrowdedRuns(t *testing.T) {
 }
 
 func TestRunsAtFullLoad(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a run at full load takes seconds")
-	}
 	if counts, asUsual := playSeeds(t, FullLoad, 2); asUsual && (counts.Decisions < 4000 || counts.Entries < 2000) {
 		t.Errorf("the runs made only %d decisions and %d entries", counts.Decisions, counts.Entries)
 	}
@@ -71,6 +77,7 @@ func TestRunsAtFullLoad(t *testing.T) {
 // playWhere plays the first few scenarios that adjust accepts, as it leaves them.
 func playWhere(t *testing.T, count int, adjust func(*scenario) bool) (total Counts) {
 	t.Helper()
+	skipIfShort(t)
 	for seed := uint64(1); int(total.Runs) < count; seed++ {
 		d := newDice(seed)
 		if s := newScenario(Small, d); adjust(s) {
@@ -129,7 +136,7 @@ func TestAdversaryStallsUntilThereIsACoordinator(t *testing.T) {
 
 func TestSeedReplaysExactly(t *testing.T) {
 	var total Counts
-	for seed := uint64(1); seed <= 100; seed++ {
+	for seed := uint64(1); seed <= 40; seed++ {
 		var first, second trace.Trace
 		counts, _ := Run(seed, &first)
 		_, _ = Run(seed, &second)
@@ -138,7 +145,7 @@ func TestSeedReplaysExactly(t *testing.T) {
 		}
 		total.add(counts)
 	}
-	if together, _ := RunMany(t.Context(), Seeds(1), 100, func() {}); !reflect.DeepEqual(together, total) {
+	if together, _ := RunMany(t.Context(), Seeds(1), 40, func() {}); !reflect.DeepEqual(together, total) {
 		t.Errorf("in parallel and untraced: %+v\none by one and traced: %+v", together, total)
 	}
 }

@@ -35,6 +35,7 @@ func (s *scenario) add(at time.Duration, member int, key, data string) {
 
 func begin(t *testing.T, s *scenario, seed uint64) *run {
 	t.Helper()
+	skipIfShort(t)
 	r := &run{scenario: s, dice: newDice(seed)}
 	if err := r.start(); err != nil {
 		t.Fatal(err)
