@@ -43,7 +43,7 @@ messages.svg. "verdict sim" with the same seed gives any one row.`,
 		if err := os.MkdirAll(*out, 0o777); err != nil {
 			return err
 		}
-		tuneForSimulation()
+		tuneForSimulation(slices.Max(grid.Members))
 		progress := newProgress(cmd, "runs", grid.TotalRuns())
 		cells, err := grid.Run(cmd.Context(), func() { progress.Add(1) })
 		progress.Finish()

@@ -19,12 +19,13 @@ import (
 )
 
 const (
-	maxSimRuns    = 1_000_000
-	maxSimLoss    = 50 // percent
-	maxSimWait    = 10 * time.Second
-	maxSimRounds  = 1000
-	simGCPercent  = 400
-	simMemoryGoal = 1 << 30
+	maxSimRuns      = 1_000_000
+	maxSimLoss      = 50 // percent
+	maxSimWait      = 10 * time.Second
+	maxSimRounds    = 1000
+	simGCPercent    = 400
+	simMemoryGoal   = 1 << 30
+	simSmallCluster = 300 // members
 )
 
 func newSimCommand() *cobra.Command {
@@ -70,7 +71,7 @@ and disk take no time.`,
 		if setup.Network, err = network(); err != nil {
 			return err
 		}
-		tuneForSimulation()
+		tuneForSimulation(setup.Members)
 		if logLoad.on {
 			return logLoad.run(cmd, *asJSON, setup, *seed)
 		}
@@ -94,8 +95,12 @@ and disk take no time.`,
 	return cmd
 }
 
-// tuneForSimulation collects garbage less often. Runs make much and keep little.
-func tuneForSimulation() {
+// tuneForSimulation collects garbage less often. Most runs make much and keep little.
+// A large cluster keeps more than the goal, and the collector would then never rest.
+func tuneForSimulation(members int) {
+	if members > simSmallCluster {
+		return
+	}
 	debug.SetGCPercent(simGCPercent)
 	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), simMemoryGoal))
 }

@@ -47,7 +47,7 @@ first run that breaks a property stops the command, which prints how to replay i
 		} else if *kind != "" {
 			return usagef("--kind must be small, crowded or full-load, not %q", *kind)
 		}
-		tuneForSimulation()
+		tuneForSimulation(fault.MaxMembers)
 		if err := showFaultRun(cmd, seeds(0), *traced, *svg); err != nil {
 			return err
 		}
