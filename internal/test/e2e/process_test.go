@@ -140,7 +140,7 @@ type process struct {
 }
 
 // keptLog is how much of the end of a process's log is kept.
-const keptLog = 8 << 10
+const keptLog = 256 << 10
 
 func launch(t *testing.T, dir string) *process {
 	t.Helper()
