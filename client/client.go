@@ -120,6 +120,10 @@ type call struct {
 	header       http.Header
 	body         []byte
 	unrepeatable bool // a second copy would take effect too
+	// anyMember lets the call fail over: every member would give an answer that is as
+	// good, and a copy at a second member does no harm. Without it, the call is the
+	// first member's own, as a proposal or a cursor of its feed is.
+	anyMember bool
 	// unknownIsAnswer has the body decoded also if the member does not know the name.
 	unknownIsAnswer bool
 }

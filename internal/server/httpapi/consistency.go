@@ -3,32 +3,24 @@ package httpapi
 import (
 	"context"
 	"errors"
-	"math"
 	"net/http"
 
 	"github.com/verdict-bft/verdict/internal/api"
 )
 
 func (h *handler) getConsistencyProof(w http.ResponseWriter, r *request) error {
-	for _, key := range []string{"size", "root"} {
-		if r.query.Get(key) == "" {
-			return badRequest("the parameter %s is missing", key)
-		}
+	earlier := api.Checkpoint{Size: r.query.index("size"), Root: r.query.required("root")}
+	wait := r.query.wait(quorumWait)
+	if r.query.err != nil {
+		return r.query.err
 	}
-	size, err := r.number("size", 0, 1, math.MaxInt64)
-	if err != nil {
-		return err
-	}
-	ctx, cancel, err := r.quorumContext()
-	if err != nil {
-		return err
-	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 	if err := r.takeProofPlace(ctx); err != nil {
 		return err
 	}
 
-	switch proven, err := h.log.ProveConsistency(ctx, api.Checkpoint{Size: size, Root: r.query.Get("root")}); {
+	switch proven, err := h.log.ProveConsistency(ctx, earlier); {
 	case errors.Is(err, api.ErrUnknown):
 		return writeBeyondEnd(w, err)
 	case errors.Is(err, context.DeadlineExceeded):

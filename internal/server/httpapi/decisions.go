@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	defaultPage = 1000
 	// maxPageCertificates is the bytes of certificates after which a page ends.
 	maxPageCertificates = 4 << 20
 	// resultCost is about the memory that a lookup keeps for each name, beside its text.
@@ -45,28 +44,23 @@ type stateBody struct {
 }
 
 func (h *handler) getDecisionByPath(w http.ResponseWriter, r *request) error {
-	return h.getDecision(w, r, strings.TrimPrefix(r.URL.Path, namePrefix))
-}
-
-func (h *handler) getDecisionByQuery(w http.ResponseWriter, r *request) error {
-	if !r.query.Has("name") {
-		return badRequest("the parameter name is missing")
-	}
-	return h.getDecision(w, r, r.query.Get("name"))
-}
-
-func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) error {
+	name := strings.TrimPrefix(r.URL.Path, namePrefix)
 	if err := vote.CheckName(name); err != nil {
 		return badRequest("%v", err)
 	}
-	certified, err := r.flag("certificate", true)
-	if err != nil {
-		return err
+	return h.getDecision(w, r, name)
+}
+
+func (h *handler) getDecisionByQuery(w http.ResponseWriter, r *request) error {
+	return h.getDecision(w, r, r.query.name())
+}
+
+func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) error {
+	certified, wait := r.query.flag("certificate", true), r.query.wait(0)
+	if r.query.err != nil {
+		return r.query.err
 	}
-	ctx, cancel, err := r.waitContext()
-	if err != nil {
-		return err
-	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 
 	d, err := h.await(ctx, name)
@@ -110,10 +104,11 @@ func (h *handler) postLookup(_ http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel, err := r.waitContext()
-	if err != nil {
-		return err
+	wait := r.query.wait(0)
+	if r.query.err != nil {
+		return r.query.err
 	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 
 	if err := r.hold(len(names) * resultCost); err != nil {
@@ -140,22 +135,12 @@ func (h *handler) postLookup(_ http.ResponseWriter, r *request) error {
 }
 
 func (h *handler) getFeed(_ http.ResponseWriter, r *request) error {
-	after, err := r.number("after", 0, 0, math.MaxInt64)
-	if err != nil {
-		return err
+	after, limit := r.query.number("after", 0, 0, math.MaxInt64), r.query.limit(api.MaxPage)
+	certified, wait := r.query.flag("certificates", false), r.query.wait(0)
+	if r.query.err != nil {
+		return r.query.err
 	}
-	limit, err := r.number("limit", defaultPage, 1, api.MaxPage)
-	if err != nil {
-		return err
-	}
-	certified, err := r.flag("certificates", false)
-	if err != nil {
-		return err
-	}
-	ctx, cancel, err := r.waitContext()
-	if err != nil {
-		return err
-	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 
 	position, cursor, err := h.cursors.Resolve(after, r.cursorStyle())
@@ -167,7 +152,7 @@ func (h *handler) getFeed(_ http.ResponseWriter, r *request) error {
 	}
 	return r.serveLarge(func(w http.ResponseWriter) error {
 		// A page may wait for the decisions in it to be synced, but not for new ones.
-		decisions, err := h.member.Decisions(withoutWaiting(), position, int(limit))
+		decisions, err := h.member.Decisions(withoutWaiting(), position, limit)
 		if ignoreTimeout(err) != nil {
 			return err
 		}

@@ -48,6 +48,7 @@ func (c Config) logger() *slog.Logger {
 }
 
 type handler struct {
+	config      Config
 	member      api.Member
 	log         api.Log
 	cursors     *cursors.Guard
@@ -74,6 +75,7 @@ func NewHandler(c Config) http.Handler { return newHandler(context.Background(),
 
 func newHandler(running context.Context, c Config, l limits) *handler {
 	h := &handler{
+		config:      c,
 		running:     running,
 		connections: newConnections(l.connections),
 		growth:      newGrowth(),

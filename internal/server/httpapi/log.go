@@ -25,9 +25,6 @@ const (
 // entryOverhead is about what JSON adds to an entry of a page.
 const entryOverhead = 40
 
-// quorumWait is how long a call that needs a quorum waits, unless it says.
-const quorumWait = time.Minute
-
 func (h *handler) postEntry(w http.ResponseWriter, r *request) error {
 	data, err := r.readBody(api.MaxEntry)
 	if err != nil {
@@ -139,15 +136,6 @@ func decodeBase64(d *jsontext.Decoder, space *[]byte) ([]byte, error) {
 	return decoded[start:len(decoded):len(decoded)], nil
 }
 
-// quorumContext is waitContext for a call that has no answer without a quorum.
-func (r *request) quorumContext() (context.Context, context.CancelFunc, error) {
-	if r.query.Get("wait") == "" {
-		ctx, cancel := context.WithTimeout(r.Context(), quorumWait)
-		return ctx, cancel, nil
-	}
-	return r.waitContext()
-}
-
 func (h *handler) appendEntries(r *request, entries []api.NewEntry) ([]uint64, error) {
 	return r.awaitOrder(func(ctx context.Context) ([]uint64, error) { return h.log.Append(ctx, entries) })
 }
@@ -169,14 +157,15 @@ func (h *handler) appendCall(r *request, headerKey string, entries []api.NewEntr
 
 // awaitOrder runs an append for as long as the request waits.
 func (r *request) awaitOrder(submit func(context.Context) ([]uint64, error)) ([]uint64, error) {
-	ctx, cancel, err := r.quorumContext()
-	if err != nil {
-		return nil, err
+	wait := r.query.wait(quorumWait)
+	if wait == 0 {
+		r.query.refuse("wait is too short: an append is answered only once it is ordered")
 	}
+	if r.query.err != nil {
+		return nil, r.query.err
+	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
-	if wait, err := time.ParseDuration(r.query.Get("wait")); err == nil && wait == 0 {
-		return nil, badRequest("wait is too short: an append is answered only once it is ordered")
-	}
 	indexes, err := submit(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = errorf(http.StatusGatewayTimeout,
@@ -186,25 +175,18 @@ func (r *request) awaitOrder(submit func(context.Context) ([]uint64, error)) ([]
 }
 
 func (h *handler) getEntries(_ http.ResponseWriter, r *request) error {
-	from, err := r.number("from", 1, 1, math.MaxInt64)
-	if err != nil {
-		return err
+	from, limit, wait := r.query.number("from", 1, 1, math.MaxInt64), r.query.limit(api.MaxLogPage), r.query.wait(0)
+	if r.query.err != nil {
+		return r.query.err
 	}
-	limit, err := r.number("limit", defaultPage, 1, api.MaxLogPage)
-	if err != nil {
-		return err
-	}
-	ctx, cancel, err := r.waitContext()
-	if err != nil {
-		return err
-	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 
 	if err := h.growth.await(ctx, h.log, from); ignoreTimeout(err) != nil {
 		return err
 	}
 	return r.serveLarge(func(w http.ResponseWriter) error {
-		entries, err := h.log.Read(withoutWaiting(), from, int(limit))
+		entries, err := h.log.Read(withoutWaiting(), from, limit)
 		if ignoreTimeout(err) != nil {
 			return err
 		}
@@ -228,17 +210,11 @@ func firstEntries(entries []api.Entry, bytes int) []api.Entry {
 }
 
 func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
-	if r.query.Get("index") == "" {
-		return badRequest("the parameter index is missing")
+	index, wait := r.query.index("index"), r.query.wait(quorumWait)
+	if r.query.err != nil {
+		return r.query.err
 	}
-	index, err := r.number("index", 0, 1, math.MaxInt64)
-	if err != nil {
-		return err
-	}
-	ctx, cancel, err := r.quorumContext()
-	if err != nil {
-		return err
-	}
+	ctx, cancel := r.waitFor(wait)
 	defer cancel()
 	if err := r.takeProofPlace(ctx); err != nil {
 		return err

@@ -1,6 +1,9 @@
 package httpapi
 
-import "net/http"
+import (
+	"net/http"
+	"slices"
+)
 
 // namePrefix starts the one path whose tail is taken as it is.
 const namePrefix = "/v1/decisions/"
@@ -14,7 +17,14 @@ type route struct {
 	handle func(http.ResponseWriter, *request) error
 }
 
+// routes joins the tables. Each feature keeps its own beside its handlers.
 func (h *handler) routes() []route {
+	return slices.Concat(
+		h.basicRoutes(),
+	)
+}
+
+func (h *handler) basicRoutes() []route {
 	return []route{
 		{"POST", "/v1/proposals", writeAccess, nil, h.postProposals},
 		{"POST", "/v1/deadlines", writeAccess, nil, h.postDeadlines},
