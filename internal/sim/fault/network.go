@@ -200,10 +200,17 @@ func (r *run) disconnect(a, b int) {
 	if r.links[a][b] == nil {
 		return
 	}
-	r.links[a][b].Close()
-	r.links[b][a].Close()
+	r.closeLink(a, b)
+	r.closeLink(b, a)
 	r.links[a][b], r.links[b][a] = nil, nil
 	r.eachEnd(a, b, (*host.Host).LinkDown)
+}
+
+// closeLink takes the batches that never left a member out of the count of traffic.
+func (r *run) closeLink(from, to int) {
+	if unsent := r.links[from][to].Close(); !r.faulty[from] {
+		r.audit.logBytes -= unsent
+	}
 }
 
 // eachEnd visits the processes at both ends of a link.

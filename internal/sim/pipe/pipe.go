@@ -38,6 +38,7 @@ type transfer struct {
 	delay  time.Duration
 	after  time.Duration // the arrival of the last message that was sent before it
 	arrive func()
+	ofLog  bool
 }
 
 // New returns an empty pipe. Its bandwidth is in bytes a second, and 0 is no limit.
@@ -55,7 +56,7 @@ func (p *Pipe) Send(m member.Message, delay time.Duration, arrive func()) {
 		p.land(&p.lastUrgent, p.occupy(Cost(m))+delay, arrive)
 	default:
 		size := Cost(m)
-		p.bulk, p.bulkBytes = append(p.bulk, transfer{size, delay, p.lastUrgent, arrive}), p.bulkBytes+size
+		p.bulk, p.bulkBytes = append(p.bulk, transfer{size, delay, p.lastUrgent, arrive, m.Votes == nil}), p.bulkBytes+size
 		if len(p.bulk) == 1 {
 			p.sendPiece()
 		}
@@ -95,5 +96,14 @@ func (p *Pipe) Backlog() int {
 	return p.bulkBytes + int(max(0, p.busyUntil-p.clock.Now()).Seconds()*float64(p.bandwidth))
 }
 
-// Close drops the bulk messages that have yet to leave. Whatever has left still arrives.
-func (p *Pipe) Close() { p.bulk, p.bulkBytes = nil, 0 }
+// Close drops the bulk messages that have yet to leave, and returns how many bytes of
+// the log's frames so never left. Whatever has left still arrives.
+func (p *Pipe) Close() (unsentLog int) {
+	for _, t := range p.bulk {
+		if t.ofLog {
+			unsentLog += t.left
+		}
+	}
+	p.bulk, p.bulkBytes = nil, 0
+	return unsentLog
+}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
 )
@@ -30,4 +31,17 @@ func TestSmallMessagesOvertakeBulkAndEachLaneKeepsItsOrder(t *testing.T) {
 	if want := []string{"slow@5s", "quick@5s", "large@13s", "after it@13s"}; !slices.Equal(arrivals, want) || p.Backlog() != 0 {
 		t.Errorf("got %q, want %q", arrivals, want)
 	}
+}
+
+func TestCloseCountsTheBytesOfTheLogThatNeverLeft(t *testing.T) {
+	var c clock.Clock
+	p := New(&c, piece)
+	arrive := func() { t.Error("a message arrived that had not left") }
+	p.Send(member.Message{Log: make([]byte, 10*piece-overhead), Bulk: true}, 0, arrive)
+	p.Send(member.Message{Votes: &wire.Message{}, Bulk: true}, 0, arrive)
+	c.RunUntil(3*time.Second + time.Millisecond)
+	if unsent := p.Close(); unsent != 7*piece {
+		t.Errorf("got %d bytes, want %d", unsent, 7*piece)
+	}
+	c.RunUntil(time.Minute)
 }
