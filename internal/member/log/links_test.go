@@ -42,10 +42,10 @@ func TestAMemberWaitsForAnAnnouncedBatchButNotForEver(t *testing.T) {
 	c := newScaledCluster(t)
 	c.lose = func(from, to int, frame []byte) bool { return from == 3 && to == 0 && KindOf(frame) == KindBatch }
 	c.say(3, bulky("announced"))
-	if c.wait(assumedPace); c.copies("announced") != 3 {
+	if c.wait(probeWait - 2); c.copies("announced") != 3 {
 		t.Fatalf("it was sent %d times", c.copies("announced"))
 	}
-	c.wait(5 * assumedPace)
+	c.wait(probeWait)
 	c.expect(bulky("announced"))
 }
 
@@ -144,7 +144,7 @@ func TestFalseNoticesAreBelievedOnlyOnce(t *testing.T) {
 		c.deliver(3, c.echo(3, b).frame(), 0, 1, 2)
 		s := c.append(0, plain("honest"))
 		if c.wait(2); round == 0 {
-			c.wait(7 * assumedPace)
+			c.wait(2 * probeWait)
 		}
 		if len(s.Indexes) == 0 {
 			t.Fatalf("append %d still waits", round)

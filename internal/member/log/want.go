@@ -9,6 +9,9 @@ import (
 // answerWait is how many delays a peer has to answer a request for a small batch.
 const answerWait = 5
 
+// probeWait is how many delays we wait for a source that we cannot compare with another.
+const probeWait = 10
+
 // nobody is the source of a want that no peer is expected to fill.
 const nobody = -1
 
@@ -26,6 +29,15 @@ type want struct {
 	tried   []int
 	rounds  int   // in which every holder was tried
 	misled  []int // the peers that sent another batch
+
+	probes     []probe // each time that it was asked for early, to measure another link
+	probeBytes int     // what it counts as in wants.probeBytes
+}
+
+// probe is a source that we turned away from before it was overdue.
+type probe struct {
+	source int
+	since  time.Duration // we had expected the batch from it
 }
 
 // wants are the batches that we are fetching, or have fetched and not yet settled.
@@ -34,6 +46,8 @@ type wants struct {
 	open    []*want // oldest first, with some that have come since
 	fresh   int     // the position in open from which none has been looked at
 	checkAt time.Duration
+
+	probeBytes int // of the batches that were asked for early, and have not come
 }
 
 // batchOf returns an item's batch if it is here, and whether it was fetched.
@@ -75,6 +89,11 @@ func (m *Machine) supply(w *want, b *batch, from int) {
 	if w.asked && from != w.source && len(b.frame) >= m.limits.bulk {
 		m.peers[from].trust = trust{} // it was faster than the peer that we turned to
 	}
+	for _, p := range w.probes {
+		if from == w.source && from != p.source {
+			m.distrust(p.source, m.now-p.since) // a peer that we asked later was faster
+		}
+	}
 	m.store.put(batchKey(b.Slot, true), 0, b.frame)
 	w.batch, m.dirty = b, true
 	m.dropSource(w)
@@ -92,7 +111,8 @@ func (m *Machine) dropSource(w *want) {
 	if w.asked {
 		m.peers[w.source].inflow.askedBytes -= max(w.bytes, m.limits.leastCost)
 	}
-	w.source, w.asked, w.backlog = nobody, false, 0
+	m.wants.probeBytes -= w.probeBytes
+	w.source, w.asked, w.backlog, w.probeBytes = nobody, false, 0, 0
 }
 
 // forgetSource gives up on what a link that has ended was to bring.
@@ -131,22 +151,26 @@ func (m *Machine) pursueWants() {
 
 // pursue moves a want to its next source if it is time to, and reports whether it did.
 func (m *Machine) pursue(w *want) (moved bool) {
+	probeBytes := 0
 	if w.source != nobody {
 		p := &m.peers[w.source]
 		if m.trusts(w.source) && (w.asked || p.inflow.announced[w.Slot] > 0) {
 			w.backlog = max(w.backlog, p.inflow.announcedBytes)
 		}
-		if m.now < m.deadline(w) && !slices.Contains(w.misled, w.source) {
-			return false
-		}
-		if w.backlog > 0 {
+		switch overdue := m.now >= m.deadline(w) || slices.Contains(w.misled, w.source); {
+		case overdue && w.backlog > 0:
 			m.distrust(w.source, m.now-w.since)
+		case !overdue && m.mayProbe(w):
+			probeBytes = max(w.bytes, p.inflow.announced[w.Slot], m.limits.leastCost)
+			w.probes = append(w.probes, probe{w.source, w.since})
+		case !overdue:
+			return false
 		}
 		m.dropSource(w)
 	}
 	source := m.nextSource(w)
 	if source == nobody && len(w.tried) > 0 {
-		w.tried, w.rounds = nil, w.rounds+1
+		w.tried, w.probes, w.rounds = nil, nil, w.rounds+1
 		source = m.nextSource(w)
 	}
 	if source == nobody {
@@ -155,7 +179,17 @@ func (m *Machine) pursue(w *want) (moved bool) {
 	in := &m.peers[source].inflow
 	in.askedBytes += max(w.bytes, m.limits.leastCost)
 	w.source, w.asked, w.since, w.backlog, w.tried = source, true, m.now, in.askedBytes, append(w.tried, source)
+	w.probeBytes, m.wants.probeBytes = probeBytes, m.wants.probeBytes+probeBytes
 	return true
+}
+
+// mayProbe reports whether to ask a second peer before the source is overdue. Until
+// another link is measured, a slow link and a false notice look alike. The second copy
+// measures one, and only one large copy of this kind is under way at a time.
+func (m *Machine) mayProbe(w *want) bool {
+	wait := m.delays(probeWait) << min(2*len(w.probes), maxDoublings)
+	return m.now >= w.since+wait && m.wants.probeBytes-w.probeBytes < m.config.Unit/2 &&
+		m.bestPace(w.source) == 0 && m.nextSource(w) != nobody
 }
 
 // deadline gives a source twice the time that our best other link would need, both for
@@ -166,10 +200,7 @@ func (m *Machine) deadline(w *want) time.Duration {
 	if w.asked {
 		wait = m.delays(answerWait)
 	}
-	// If only the sender's link has been measured, one fetch measures another.
-	if pace == 0 && (w.asked || in.pace == 0) {
-		pace = m.delays(assumedPace)
-	}
+	pace = cmp.Or(pace, m.delays(assumedPace))
 	allow := func(bytes int) time.Duration {
 		return (wait + 2*m.transferTime(bytes, pace)) << min(w.rounds, maxDoublings)
 	}
