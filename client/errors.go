@@ -1,6 +1,7 @@
 package client
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -49,6 +50,8 @@ func newError(response *http.Response, body []byte) *Error {
 	var answer struct {
 		Error string `json:"error"`
 		State State  `json:"state"`
+		Polls []Poll `json:"polls"`
+		Total uint64 `json:"total"`
 	}
 	if json.Unmarshal(body, &answer) != nil || answer.Error == "" {
 		e.Message = fmt.Sprintf("the server answered %d %s: %.100q",
@@ -58,6 +61,9 @@ func newError(response *http.Response, body []byte) *Error {
 	e.Message, e.kind = answer.Error, kinds[response.StatusCode]
 	if answer.State == Unknown { // a 404 alone may only mean a wrong address
 		e.kind = ErrUnknown
+	}
+	if len(answer.Polls) > 0 {
+		e.kind = errors.Join(e.kind, &SeveralPollsError{Polls: answer.Polls, Total: answer.Total})
 	}
 	return e
 }
