@@ -12,6 +12,7 @@
 // than (n-1)/3 honest members have proposed the same value, so give each
 // question that must end a deadline with [Node.SetDeadline].
 //
-// An embedded member serves no HTTP. To call a member that "verdict node" runs,
-// use the client package. One cluster may have members of both kinds.
+// An embedded member serves the HTTP API and the web page if it is opened
+// [WithAPI]. To call a member that "verdict node" runs, use the client package.
+// One cluster may have members of both kinds.
 package verdict

@@ -8,6 +8,7 @@ import (
 
 	"github.com/verdict-bft/verdict/cluster"
 	"github.com/verdict-bft/verdict/internal/node"
+	"github.com/verdict-bft/verdict/internal/server/httpapi"
 	"github.com/verdict-bft/verdict/internal/setup/cursors"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
@@ -17,13 +18,15 @@ import (
 type Node struct {
 	member  *node.Node
 	cursors *cursors.Guard
+	server  *httpapi.Server // nil without WithAPI
 }
 
 // Option changes how [Open] runs a member.
 type Option func(*options)
 
 type options struct {
-	logger *slog.Logger
+	logger   *slog.Logger
+	serveAPI bool
 }
 
 // WithLogger makes the member log its links, and the faults that it sees.
@@ -44,6 +47,10 @@ func Open(dir string, opts ...Option) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	api, err := o.loadAPI(h)
+	if err != nil {
+		return nil, err
+	}
 	member, err := node.Open(h, node.Options{Logger: o.logger})
 	if err != nil {
 		return nil, err
@@ -52,7 +59,13 @@ func Open(dir string, opts ...Option) (*Node, error) {
 	if err != nil {
 		return nil, errors.Join(err, member.Close())
 	}
-	return &Node{member: member, cursors: guard}, nil
+	n := &Node{member: member, cursors: guard}
+	if api != nil {
+		if n.server, err = api.Serve(member, guard); err != nil {
+			return nil, errors.Join(err, member.Close())
+		}
+	}
+	return n, nil
 }
 
 // Propose gives this member's answer to a question, and returns once that is
@@ -137,4 +150,4 @@ func (n *Node) Err() error { return n.member.Err() }
 
 // Close stops the member, ends every wait with [ErrClosed], and frees its
 // folder, ports and goroutines. It may be called more than once.
-func (n *Node) Close() error { return n.member.Close() }
+func (n *Node) Close() error { return errors.Join(n.closeAPI(), n.member.Close()) }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"sync"
 	"time"
 
@@ -40,10 +39,11 @@ func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, err
 	if err != nil {
 		return nil, err
 	}
-	certificate, err := h.Settings.APICertificate()
+	api, err := LoadAPI(h, logger)
 	if err != nil {
 		return nil, err
 	}
+	api.queue = queue
 	n, err := node.Open(h, node.Options{Logger: logger})
 	if err != nil {
 		return nil, err
@@ -52,30 +52,12 @@ func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, err
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
-	listener, err := net.Listen("tcp", h.Settings.APIListen)
+	server, err := api.Serve(n, feedCursors)
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot serve the API: %w; set api_listen in %s", err, home.SettingsFile), n.Close())
+		return nil, errors.Join(err, n.Close())
 	}
-	if certificate == nil && !home.IsLoopback(h.Settings.APIListen) {
-		logger.Warn("the API has no TLS and other machines can reach it, so its tokens travel in the clear")
-	}
-
-	d := &Daemon{node: n, logger: logger, done: make(chan struct{})}
+	d := &Daemon{node: n, server: server, logger: logger, done: make(chan struct{})}
 	d.closed = sync.OnceValue(d.close)
-	config := httpapi.Config{
-		Member:          n,
-		Log:             n.Log(),
-		APIToken:        h.APIToken,
-		ReadToken:       h.ReadToken,
-		Logger:          logger,
-		LoadTokens:      func() (string, string, error) { return home.LoadTokens(dir) },
-		LoadCertificate: h.Settings.APICertificate,
-		Cursors:         feedCursors,
-	}
-	if queue != nil {
-		config.DroppedLogLines = queue.Dropped
-	}
-	d.server = httpapi.Serve(listener, certificate, config)
 	go d.watch(h)
 	s := n.Status()
 	logger.Info("started", "member", s.Name, "cluster", s.Cluster, "fingerprint", s.Fingerprint,
