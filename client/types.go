@@ -38,6 +38,9 @@ type Certified struct {
 	Value       bool   `json:"value"`
 	Round       uint32 `json:"round"`
 	Certificate []byte `json:"certificate"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 func (c Certified) decision() Decision { return Decision{Name: c.Name, Value: c.Value, Round: c.Round} }

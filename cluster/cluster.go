@@ -3,9 +3,15 @@
 //
 // A check is worth as much as the cluster file: compare its [Cluster.Fingerprint]
 // with one from a source that you trust.
+//
+// The cluster file of any epoch checks the proofs of every other: a later file lists the
+// earlier members, and a later proof bears the epoch links that lead to its signers. A proof
+// is only as good as the keys of the epoch that signed it, which [Cluster.InEpoch] names.
 package cluster
 
 import (
+	"sync/atomic"
+
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
@@ -16,6 +22,9 @@ import (
 type Cluster struct {
 	roster *roster.Roster
 	rules  *vote.Rules
+	// oneEpoch is set for an epoch that InEpoch hands out.
+	oneEpoch bool
+	followed *atomic.Pointer[history]
 }
 
 // Load reads a cluster file. An error names the file, the line and the cause.
@@ -42,7 +51,7 @@ func fromRoster(r *roster.Roster) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cluster{roster: r, rules: rules}, nil
+	return &Cluster{roster: r, rules: rules, followed: new(atomic.Pointer[history])}, nil
 }
 
 // Name returns the cluster's name.
@@ -61,5 +70,5 @@ func (c *Cluster) MemberName(member int) string {
 }
 
 // Fingerprint returns the cluster's identity in a form that people can compare.
-// It covers the cluster's name, scheme and keys.
+// It covers the cluster's name, scheme, epoch and keys.
 func (c *Cluster) Fingerprint() string { return roster.Fingerprint(c.rules.Cluster) }

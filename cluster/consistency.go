@@ -22,6 +22,9 @@ type ConsistencyProof struct {
 	Size        uint64 `json:"size"`
 	Root        string `json:"root"`
 	Proof       []byte `json:"proof"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 // UnmarshalJSON is as strict as [Decision.UnmarshalJSON].
@@ -36,6 +39,7 @@ func (p *ConsistencyProof) UnmarshalJSON(data []byte) error {
 		Size:        o.Uint("size", proof.MaxSize),
 		Root:        o.String("root"),
 		Proof:       o.Bytes("proof"),
+		EpochLinks:  epochLinks(o),
 	}
 	if o.Err() == nil {
 		*p = parsed
@@ -57,7 +61,8 @@ func (c *Cluster) EntryCheckpoint(e Entry) (Checkpoint, error) {
 // whole log at the checkpoint that the caller holds. It returns the checkpoint of
 // that later log, to hold for the next check. Otherwise its error gives the reason.
 func (c *Cluster) VerifyConsistency(held Checkpoint, p ConsistencyProof) (Checkpoint, error) {
-	switch err := proof.CheckConsistency(c.rules, types.ConsistencyProof(p)); {
+	_, err := c.InEpoch(p.EpochLinks, func(e *Cluster) error { return proof.CheckConsistency(e.rules, types.ConsistencyProof(p)) })
+	switch {
 	case err != nil:
 		return Checkpoint{}, err
 	case p.EarlierSize != held.Size:

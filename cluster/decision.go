@@ -15,6 +15,9 @@ type Decision struct {
 	Value       bool   `json:"value"`
 	Round       uint32 `json:"round"`
 	Certificate []byte `json:"certificate"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 // UnmarshalJSON ignores unknown fields. It refuses a field that is missing,
@@ -31,6 +34,7 @@ func (d *Decision) UnmarshalJSON(data []byte) error {
 		Value:       o.Bool("value"),
 		Round:       uint32(o.Uint("round", math.MaxUint32)),
 		Certificate: o.Bytes("certificate"),
+		EpochLinks:  epochLinks(o),
 	}
 	if o.Err() == nil {
 		*d = parsed
@@ -52,5 +56,8 @@ func (c *Cluster) Verify(d Decision) error {
 	if err := vote.CheckName(d.Name); err != nil {
 		return fmt.Errorf("invalid decision: %w", err)
 	}
-	return c.rules.CheckCertificate(d.Certificate, vote.UserKey(d.Name), d.Value, d.Round)
+	_, err := c.InEpoch(d.EpochLinks, func(e *Cluster) error {
+		return e.rules.CheckCertificate(d.Certificate, vote.UserKey(d.Name), d.Value, d.Round)
+	})
+	return err
 }

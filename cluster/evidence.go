@@ -16,6 +16,9 @@ type Evidence struct {
 	Name  string `json:"name"`
 	Round uint32 `json:"round"`
 	Proof []byte `json:"proof"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 // UnmarshalJSON follows the rules of [Decision.UnmarshalJSON].
@@ -25,10 +28,11 @@ func (e *Evidence) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	parsed := Evidence{
-		Member: int(o.Uint("member", math.MaxUint16)),
-		Name:   o.String("name"),
-		Round:  uint32(o.Uint("round", math.MaxUint32)),
-		Proof:  o.Bytes("proof"),
+		Member:     int(o.Uint("member", math.MaxUint16)),
+		Name:       o.String("name"),
+		Round:      uint32(o.Uint("round", math.MaxUint32)),
+		Proof:      o.Bytes("proof"),
+		EpochLinks: epochLinks(o),
 	}
 	if o.Err() == nil {
 		*e = parsed
@@ -38,8 +42,13 @@ func (e *Evidence) UnmarshalJSON(data []byte) error {
 
 // VerifyEvidence returns nil if the proof shows that member of this cluster
 // signing both values, for that name, in that round. Otherwise its error gives
-// the reason.
+// the reason. The member's number is the one that it had in the epoch in which it signed.
 func (c *Cluster) VerifyEvidence(e Evidence) error {
+	_, err := c.InEpoch(e.EpochLinks, func(epoch *Cluster) error { return epoch.checkEvidence(e) })
+	return err
+}
+
+func (c *Cluster) checkEvidence(e Evidence) error {
 	conflict, err := c.rules.CheckEvidence(e.Proof)
 	if err != nil {
 		return err

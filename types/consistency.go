@@ -17,4 +17,7 @@ type ConsistencyProof struct {
 	Size  uint64 `json:"size"`
 	Root  string `json:"root"`
 	Proof []byte `json:"proof"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }

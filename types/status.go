@@ -84,4 +84,7 @@ type Evidence struct {
 	Name  string `json:"name"`
 	Round uint32 `json:"round"`
 	Proof []byte `json:"proof"`
+	// EpochLinks lead from the cluster's first members to the signers. They are empty
+	// until the cluster changes its members.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }

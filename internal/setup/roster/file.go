@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
@@ -17,11 +18,12 @@ const (
 	// DefaultName is the name of a cluster whose file gives none.
 	DefaultName = "verdict"
 
-	formatVersion = 1
+	// Only a file with a history has the second version, so earlier programs read all others.
+	firstVersion, historyVersion = 1, 2
 	// newLogRules is the value of log_rules that stands for Roster.NewLogRules.
 	newLogRules = 2
-	// maxFile is several times the largest cluster's file in UTF-16.
-	maxFile = 8 << 20
+	// maxFile holds the largest cluster after a hundred changes, or seven members after all.
+	maxFile = 64 << 20
 )
 
 // Load reads a cluster file.
@@ -55,7 +57,12 @@ func parse(text []byte) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries, err := parseEntries(sections)
+	isHistory := func(s textfile.Section) bool { return s.Name == historySection }
+	history := slices.DeleteFunc(slices.Clone(sections), func(s textfile.Section) bool { return !isHistory(s) })
+	if version, _ := top.Find("version"); (version.Value == fmt.Sprint(historyVersion)) != (len(history) > 0) {
+		return nil, textfile.Errorf(max(version.Line, 1), "a file has version = %d exactly if it has [[%s]] sections: copy the whole file from a member", historyVersion, historySection)
+	}
+	entries, err := parseEntries(slices.DeleteFunc(sections, isHistory))
 	if err != nil {
 		return nil, err
 	}
@@ -70,13 +77,18 @@ func parse(text []byte) (*Roster, error) {
 			return nil, textfile.Errorf(keys.Line, "group_keys are for %d members, and the file lists %d", r.Group.Members(), len(r.Members))
 		}
 	}
+	if len(history) > 0 {
+		if err := r.takeHistory(history); err != nil {
+			return nil, err
+		}
+	}
 	return r, nil
 }
 
 func parseTop(top textfile.Section) (*Roster, error) {
 	// The version comes first, as a later one may have settings unknown here.
-	if version, ok := top.Find("version"); ok && version.Value != fmt.Sprint(formatVersion) {
-		return nil, textfile.Errorf(version.Line, "the file has format version %s, and this program reads version %d", textfile.Quote(version.Value), formatVersion)
+	if version, ok := top.Find("version"); ok && version.Value != fmt.Sprint(firstVersion) && version.Value != fmt.Sprint(historyVersion) {
+		return nil, textfile.Errorf(version.Line, "the file has format version %s, and this program reads versions %d and %d", textfile.Quote(version.Value), firstVersion, historyVersion)
 	}
 	r := &Roster{Name: DefaultName}
 	return r, top.Apply(textfile.Setters{
@@ -170,7 +182,13 @@ func (r *Roster) admit(entries []entry) error {
 func (r *Roster) Marshal() []byte {
 	data := []byte("# A Verdict cluster. This file is public, and every member has a copy.\n" +
 		"# Members' names and addresses may change. Any other change makes a new cluster.\n")
-	data = fmt.Appendf(data, "version = %d\nname = %s\nscheme = %q\nepoch = %d\n", formatVersion, textfile.QuoteTOML(r.Name), r.Scheme, r.Epoch)
+	version := firstVersion
+	if r.Before != nil {
+		version = historyVersion
+		data = []byte("# A Verdict cluster. This file is public, and every member keeps its copy current.\n" +
+			"# You may edit members' names and addresses. `verdict members change` does the rest.\n")
+	}
+	data = fmt.Appendf(data, "version = %d\nname = %s\nscheme = %q\nepoch = %d\n", version, textfile.QuoteTOML(r.Name), r.Scheme, r.Epoch)
 	if r.NewLogRules {
 		data = fmt.Appendf(data, "log_rules = %d\n", newLogRules)
 	}
@@ -183,7 +201,7 @@ func (r *Roster) Marshal() []byte {
 	for _, m := range r.Members {
 		data = append(append(data, '\n'), m.Marshal()...)
 	}
-	return data
+	return r.appendHistory(data)
 }
 
 // Marshal returns the member's section of the cluster file.

@@ -5,7 +5,6 @@ package roster
 import (
 	"crypto/sha256"
 	"encoding/base32"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 )
@@ -64,29 +64,18 @@ type Roster struct {
 	// Restore names the plan by which the whole cluster was last restored, or is empty.
 	// The handshake compares it too, so that a member from before the restore stays out.
 	Restore string
+	// Before is the epoch before this one, and Link leads from there to here. Both are nil
+	// in a cluster that has never changed its members.
+	Before *Roster
+	Link   *epoch.Link
 }
 
 // ErrNoCeremony means that a threshold cluster has no group keys yet.
 var ErrNoCeremony = errors.New("the cluster has no group keys, as its key ceremony has not finished: run `verdict dkg` at every member")
 
-const idDomain = "verdict/1/cluster\x00"
-
 // ID is the identity that every signature covers. It leaves out addresses and
 // members' names, so that those can change.
-func (r *Roster) ID() [sha256.Size]byte {
-	data := appendField([]byte(idDomain), []byte(r.Name))
-	data = appendField(data, []byte(r.Scheme))
-	data = binary.BigEndian.AppendUint64(data, r.Epoch)
-	data = binary.BigEndian.AppendUint32(data, uint32(len(r.Members)))
-	for _, m := range r.Members {
-		data = appendField(data, m.Key.Bytes())
-	}
-	return sha256.Sum256(appendField(data, r.groupText()))
-}
-
-func appendField(data, field []byte) []byte {
-	return append(binary.BigEndian.AppendUint32(data, uint32(len(field))), field...)
-}
+func (r *Roster) ID() [sha256.Size]byte { return r.List().ID() }
 
 func (r *Roster) groupText() []byte {
 	if r.Group == nil {
