@@ -6,12 +6,9 @@
 package client
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -19,8 +16,6 @@ import (
 	"unicode"
 
 	"github.com/go-json-experiment/json"
-
-	"github.com/verdict-bft/verdict/internal/api"
 )
 
 const (
@@ -32,14 +27,12 @@ const (
 	maxIdleConnections = 256
 )
 
-// Client calls one member. It is safe for concurrent use. It does not retry a
-// failed call. Every call is safe to repeat, except an append without a key.
+// Client calls one member, and any fallbacks that [WithFallbacks] gives it. It is safe
+// for concurrent use. It does not retry a failed call at the same member. Every call is
+// safe to repeat, except an append without a key.
 type Client struct {
-	base  string
-	token string
-	http  *http.Client
-	// once is http for calls that must not arrive twice.
-	once *http.Client
+	own      *endpoint
+	fallback *Client // the first, which has the next
 }
 
 // Option changes how [New] makes a client.
@@ -48,7 +41,7 @@ type Option func(*Client)
 // WithHTTPClient makes the client send its requests through c, for example to
 // trust a private certificate authority. A timeout in c also cuts waits short.
 func WithHTTPClient(c *http.Client) Option {
-	return func(client *Client) { client.http = c }
+	return func(client *Client) { client.own.http = c }
 }
 
 // New returns a client for the member at an address such as
@@ -68,43 +61,32 @@ func New(address, token string, options ...Option) (*Client, error) {
 	if token == "" || strings.ContainsFunc(token, unicode.IsControl) {
 		return nil, errors.New("the token is empty, or has a control character in it")
 	}
-	c := &Client{base: strings.TrimRight(u.String(), "/"), token: token}
+	c := &Client{own: &endpoint{base: strings.TrimRight(u.String(), "/"), token: token}}
 	for _, option := range options {
 		option(c)
 	}
-	if c.http == nil {
-		c.http = &http.Client{
+	if c.own.http == nil {
+		c.own.http = &http.Client{
 			Transport: &http.Transport{
 				Proxy:               http.ProxyFromEnvironment,
 				MaxIdleConnsPerHost: maxIdleConnections,
 				IdleConnTimeout:     time.Minute,
 			},
-			// A redirect can turn a POST into a GET, or one name into another.
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+			CheckRedirect: refuseRedirect,
 		}
 	}
-	once := *c.http
-	once.Transport = noReplay{once.Transport}
-	c.once = &once
+	if c.fallback != nil {
+		c.own = c.own.withoutRedirects()
+	}
 	return c, nil
 }
 
-// noReplay keeps a transport from sending a body again. Go's HTTP/2 client does
-// that after some stream resets, which a proxy can send although it has passed the
-// request on.
-type noReplay struct{ transport http.RoundTripper }
-
-func (n noReplay) RoundTrip(request *http.Request) (*http.Response, error) {
-	single := *request
-	single.GetBody = nil
-	if n.transport == nil {
-		return http.DefaultTransport.RoundTrip(&single)
-	}
-	return n.transport.RoundTrip(&single)
-}
-
 // CloseIdleConnections frees the connections that no call is using.
-func (c *Client) CloseIdleConnections() { c.http.CloseIdleConnections() }
+func (c *Client) CloseIdleConnections() {
+	for _, member := range c.members() {
+		member.http.CloseIdleConnections()
+	}
+}
 
 // Status returns the member's view of itself and of its cluster.
 func (c *Client) Status(ctx context.Context) (Status, error) {
@@ -124,6 +106,7 @@ type call struct {
 	// good, and a copy at a second member does no harm. Without it, the call is the
 	// first member's own, as a proposal or a cursor of its feed is.
 	anyMember bool
+	appends   bool // a copy that gets no answer may still take effect
 	// unknownIsAnswer has the body decoded also if the member does not know the name.
 	unknownIsAnswer bool
 }
@@ -141,53 +124,19 @@ func (c *Client) post(ctx context.Context, call call, in, out any) error {
 
 // do makes a call, and decodes a successful answer into out.
 func (c *Client) do(ctx context.Context, call call, out any) error {
-	target := c.base + call.path
-	if len(call.query) > 0 {
-		target += "?" + call.query.Encode()
-	}
-	request, err := http.NewRequestWithContext(ctx, call.method, target, bytes.NewReader(call.body))
-	if err != nil {
-		return err
-	}
-	maps.Copy(request.Header, call.header)
-	request.Header.Set("Authorization", "Bearer "+c.token)
-
-	sender := c.http
-	if call.unrepeatable {
-		sender = c.once
-	}
-	response, err := sender.Do(request)
-	if err != nil {
-		return c.unreachable(ctx, err)
-	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer+1))
-	switch {
-	case err != nil:
-		return c.unreachable(ctx, err)
-	case len(body) > maxAnswer:
-		return fmt.Errorf("the answer from %s has more than %d bytes", c.base, maxAnswer)
-	case response.StatusCode/100 != 2:
-		if err := newError(response, body); !call.unknownIsAnswer || !errors.Is(err, ErrUnknown) {
-			return err
-		}
-	}
-	if err := json.Unmarshal(body, out); err != nil {
-		return c.unexpected(err.Error())
-	}
-	return nil
+	return c.send(ctx, call).decode(call, out)
 }
 
-func (c *Client) unreachable(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return ctx.Err()
+func (c *Client) send(ctx context.Context, call call) reply {
+	if call.anyMember && c.fallback != nil {
+		return c.sendToAny(ctx, call)
 	}
-	if e, ok := errors.AsType[*url.Error](err); ok {
-		err = e.Err
-	}
-	return fmt.Errorf("%w at %s: %w", api.ErrUnreachable, c.base, err)
+	return c.own.send(ctx, call)
 }
 
 func (c *Client) unexpected(what string) error {
-	return fmt.Errorf("%s does not answer as a Verdict member does: %s", c.base, what)
+	if c.fallback != nil {
+		return fmt.Errorf("%s, or one of its fallbacks, does not answer as a Verdict member does: %s", c.own.base, what)
+	}
+	return c.own.unexpected(what)
 }

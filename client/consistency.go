@@ -27,7 +27,7 @@ type (
 func (c *Client) ProveConsistency(ctx context.Context, earlier Checkpoint) (ConsistencyProof, error) {
 	query := url.Values{"size": {strconv.FormatUint(earlier.Size, 10)}, "root": {earlier.Root}, "wait": longestWait["wait"]}
 	var proven ConsistencyProof
-	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log/consistency", query: query}, &proven); err != nil {
+	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log/consistency", query: query, anyMember: true}, &proven); err != nil {
 		return ConsistencyProof{}, err
 	}
 	if proven.EarlierSize != earlier.Size || proven.EarlierRoot != earlier.Root {

@@ -39,7 +39,7 @@ func (c *Client) decision(ctx context.Context, name string, wait time.Duration, 
 		Value *bool `json:"value"`
 		State State `json:"state"`
 	}
-	switch err := c.do(ctx, call{method: http.MethodGet, path: "/v1/decision", query: query}, &answer); {
+	switch err := c.do(ctx, call{method: http.MethodGet, path: "/v1/decision", query: query, anyMember: true}, &answer); {
 	case err != nil:
 		return Certified{}, err
 	case answer.State == Pending:
@@ -57,7 +57,7 @@ func (c *Client) Lookup(ctx context.Context, names []string, wait time.Duration)
 	var answer struct {
 		Results []Result `json:"results"`
 	}
-	if err := c.post(ctx, call{path: "/v1/lookup", query: url.Values{"wait": {wait.String()}}}, names, &answer); err != nil {
+	if err := c.post(ctx, call{path: "/v1/lookup", query: url.Values{"wait": {wait.String()}}, anyMember: true}, names, &answer); err != nil {
 		return nil, err
 	}
 	if !slices.EqualFunc(names, answer.Results, func(name string, r Result) bool { return name == r.Name }) {
@@ -93,7 +93,7 @@ type Page struct {
 }
 
 // Decisions reads the feed: every decision once, in the order that this member
-// learned them. Other members have other orders.
+// learned them. Other members have other orders, so this call never fails over.
 func (c *Client) Decisions(ctx context.Context, q FeedQuery) (Page, error) {
 	query := url.Values{
 		"after":        {strconv.FormatUint(q.After, 10)},

@@ -76,7 +76,7 @@ func (c *Client) AppendAll(ctx context.Context, entries []NewEntry) (indexes []u
 		body = bare
 	}
 	unkeyed := slices.ContainsFunc(entries, func(e NewEntry) bool { return e.Key == "" })
-	return c.append(ctx, call{query: longestWait, unrepeatable: unkeyed}, body, len(entries))
+	return c.append(ctx, call{query: longestWait, unrepeatable: unkeyed, anyMember: !unkeyed}, body, len(entries))
 }
 
 // AppendCall is [Client.AppendAll] with one idempotency key for the whole call.
@@ -88,14 +88,14 @@ func (c *Client) AppendAll(ctx context.Context, entries []NewEntry) (indexes []u
 // switch to the log's new rules, which [Client.Status] shows.
 func (c *Client) AppendCall(ctx context.Context, key string, entries [][]byte) (indexes []uint64, err error) {
 	query := url.Values{"call_key": {key}, "wait": longestWait["wait"]}
-	return c.append(ctx, call{query: query}, entries, len(entries))
+	return c.append(ctx, call{query: query, anyMember: true}, entries, len(entries))
 }
 
 func (c *Client) append(ctx context.Context, call call, body any, count int) ([]uint64, error) {
 	var answer struct {
 		Indexes []uint64 `json:"indexes"`
 	}
-	call.path = "/v1/log/batch"
+	call.path, call.appends = "/v1/log/batch", true
 	if err := c.post(ctx, call, body, &answer); err != nil {
 		return nil, err
 	}
@@ -141,7 +141,7 @@ func (c *Client) Entries(ctx context.Context, q LogQuery) (LogPage, error) {
 		query.Set("limit", strconv.Itoa(q.Limit))
 	}
 	var page LogPage
-	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log", query: query}, &page); err != nil {
+	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log", query: query, anyMember: true}, &page); err != nil {
 		return LogPage{}, err
 	}
 	for _, entry := range page.Entries {
@@ -182,7 +182,7 @@ func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[Entry, er
 func (c *Client) Prove(ctx context.Context, index uint64) (ProvenEntry, error) {
 	query := url.Values{"index": {strconv.FormatUint(index, 10)}, "wait": longestWait["wait"]}
 	var entry ProvenEntry
-	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log/proof", query: query}, &entry); err != nil {
+	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log/proof", query: query, anyMember: true}, &entry); err != nil {
 		return ProvenEntry{}, err
 	}
 	if entry.Index != index {

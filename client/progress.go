@@ -19,6 +19,7 @@ type Progress struct {
 	// Needed is how many more members must propose the leading value.
 	Needed int `json:"needed"`
 	// Deadline is when the member proposes no, or zero if it has no deadline.
+	// A fallback's deadline is left out.
 	Deadline time.Time `json:"deadline"`
 }
 
@@ -31,13 +32,17 @@ func (c *Client) Progress(ctx context.Context, name string, wait time.Duration) 
 		Name  string `json:"name"`
 		Value *bool  `json:"value"`
 	}
-	switch err := c.do(ctx, call{method: http.MethodGet, path: "/v1/decision", query: query, unknownIsAnswer: true}, &answer); {
+	call := call{method: http.MethodGet, path: "/v1/decision", query: query, unknownIsAnswer: true, anyMember: true}
+	reply := c.send(ctx, call)
+	switch err := reply.decode(call, &answer); {
 	case err != nil:
 		return Progress{}, err
 	case answer.Name != name || answer.Value == nil && answer.State != Pending && answer.State != Unknown:
 		return Progress{}, c.unexpected("it sent no state for the name")
 	case answer.Value != nil:
 		return Progress{State: Decided}, nil
+	case reply.from != c.own:
+		answer.Deadline = time.Time{}
 	}
 	return answer.Progress, nil
 }

@@ -77,7 +77,7 @@ func (f *logAppendFlags) run(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("nothing was appended: --call-key takes up to %d entries and %d bytes, and only the first %d of the %d fit",
 			client.MaxAppendEntries, client.MaxAppendBytes, fit, len(entries))
 	}
-	writer, err := f.target.writer()
+	writer, err := f.target.appender()
 	if err != nil {
 		return err
 	}

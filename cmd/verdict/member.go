@@ -20,6 +20,7 @@ import (
 // memberFlags say which member a command calls, and with what token.
 type memberFlags struct {
 	dir, api, token, tokenFile, caCert string
+	fallbacks                          []string
 }
 
 func addMemberFlags(cmd *cobra.Command) *memberFlags {
@@ -30,15 +31,21 @@ func addMemberFlags(cmd *cobra.Command) *memberFlags {
 	flags.StringVar(&f.token, "token", "", "the `token` itself, which other users of this machine can see (or $VERDICT_TOKEN)")
 	flags.StringVar(&f.tokenFile, "token-file", "", "a `file` that holds the token")
 	flags.StringVar(&f.caCert, "ca-cert", "", "a PEM `file` of certificates to trust for an https API")
+	flags.StringArrayVar(&f.fallbacks, "fallback", nil,
+		"another `member` for reads and keyed appends, as FOLDER or URL=TOKEN_FILE; may be repeated (or $VERDICT_FALLBACK)")
 	cmd.MarkFlagsMutuallyExclusive("token", "token-file")
 	cobra.CheckErr(cmd.MarkFlagDirname("dir"))
 	return &f
 }
 
-// reader returns a client that can at least read.
-func (f *memberFlags) reader() (*client.Client, error) { return f.connect(false) }
+// reader returns a client that can at least read, and that fails over.
+func (f *memberFlags) reader() (*client.Client, error) { return f.connectAll(false) }
 
-// writer returns a client that is meant to speak for the member.
+// appender returns a client whose keyed appends fail over.
+func (f *memberFlags) appender() (*client.Client, error) { return f.connectAll(true) }
+
+// writer returns a client that is meant to speak for the member. It has no fallbacks,
+// so that no other member has a say in what it proposes or votes on.
 func (f *memberFlags) writer() (*client.Client, error) { return f.connect(true) }
 
 // newCaller makes a command wait for a member that restarts. Only with --wait does
@@ -54,7 +61,7 @@ func newCaller(cmd *cobra.Command, c *client.Client) *bulk.Caller {
 }
 
 // connect prefers flags to the member's folder, and the folder to the environment.
-func (f memberFlags) connect(write bool) (*client.Client, error) {
+func (f memberFlags) connect(write bool, options ...client.Option) (*client.Client, error) {
 	if f.dir == "" && f.api == "" {
 		f.dir, f.api = os.Getenv("VERDICT_DIR"), os.Getenv("VERDICT_API")
 	}
@@ -72,6 +79,10 @@ func (f memberFlags) connect(write bool) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	return f.newClient(local, token, options...)
+}
+
+func (f memberFlags) newClient(local *home.Client, token string, options ...client.Option) (*client.Client, error) {
 	transport, err := f.transport(local)
 	if err != nil {
 		return nil, err
@@ -79,10 +90,10 @@ func (f memberFlags) connect(write bool) (*client.Client, error) {
 	if f.api != "" { // a folder's member is on this machine
 		transport.Proxy = http.ProxyFromEnvironment
 	}
-	c, err := client.New(cmp.Or(f.api, local.URL), token, client.WithHTTPClient(&http.Client{
+	c, err := client.New(cmp.Or(f.api, local.URL), token, append(options, client.WithHTTPClient(&http.Client{
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}))
+	}))...)
 	if err != nil {
 		return nil, usageError{err}
 	}

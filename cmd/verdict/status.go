@@ -24,7 +24,7 @@ func newStatusCommand() *cobra.Command {
 	asJSON := jsonFlag(cmd)
 	evidenceDir := cmd.Flags().String("save-evidence", "", "write each proof of a fault to this `folder`, for \"verdict verify\"")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		c, err := target.reader()
+		c, err := target.viewer(cmd.Context())
 		if err != nil {
 			return err
 		}
