@@ -1,5 +1,7 @@
 package types
 
+import "time"
+
 // NewEntry is an entry to append to the ordered log.
 type NewEntry struct {
 	Data []byte `json:"data"`
@@ -12,6 +14,11 @@ type NewEntry struct {
 type Entry struct {
 	Index uint64 `json:"index"`
 	Data  []byte `json:"data"`
+	// Author is the name of the member at which the entry was appended.
+	Author string `json:"author,omitempty"`
+	// Time is the log's time when the entry was ordered. It is the same at every member,
+	// and never goes back. It is zero for an entry from before the log's new rules.
+	Time time.Time `json:"time,omitzero"`
 }
 
 // ProvenEntry is an entry with the proof that it stands at its index.
@@ -19,6 +26,9 @@ type ProvenEntry struct {
 	Index uint64 `json:"index"`
 	Data  []byte `json:"data"`
 	Proof []byte `json:"proof"`
+	// EpochLinks lead from one epoch of the cluster to the next. There are none until
+	// its members first change.
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 // LogStatus is the state of one member's copy of the log.

@@ -8,6 +8,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
@@ -37,7 +38,9 @@ type Config struct {
 	// OpenArchive is archive.Open by default.
 	OpenArchive func(fsys disk.FS, dir string) (*archive.Archive, error)
 	Network     Network
-	// WallClock tells the time for deadlines.
+	// Names and Keys are those of log.Config.
+	Names, Keys log.Names
+	// WallClock tells the time for deadlines and for the log.
 	WallClock func() time.Time
 	// Verify is Rules.Verify by default. Simulated members share their checks.
 	Verify func(batches ...*vote.Batch) bool
@@ -98,6 +101,9 @@ func (c *Config) fillDefaults() {
 	c.Limits.Deadlines = cmp.Or(c.Limits.Deadlines, deadline.MaxDeadlines)
 	if c.OpenArchive == nil {
 		c.OpenArchive = archive.Open
+	}
+	if c.Names == nil {
+		c.Names = log.Positions(c.Rules.Members)
 	}
 	if c.Verify == nil {
 		c.Verify = c.Rules.Verify

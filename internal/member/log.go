@@ -50,6 +50,9 @@ func (m *Member) openLog() (err error) {
 		SlotLife:      c.Limits.LogSlotLife,
 		NewRules:      c.NewLogRules,
 		Journal:       m.votes.replayed,
+		Clock:         c.WallClock,
+		Names:         c.Names,
+		Keys:          c.Keys,
 	})
 	if err != nil {
 		return err
@@ -122,7 +125,9 @@ func (m *Member) releaseLog(out log.Output) {
 		m.config.OnLog()
 	}
 	for _, s := range out.Ordered {
-		s.Token.(func())()
+		if ordered, ok := s.Token.(func()); ok && ordered != nil {
+			ordered()
+		}
 	}
 }
 
@@ -198,7 +203,16 @@ func (m *Member) LogHead() log.Head { return m.log.head }
 // ReadLog returns up to limit entries from an index on, and none beyond a head that
 // LogHead has given. It may run beside any other call.
 func (m *Member) ReadLog(head log.Head, from uint64, limit int) ([]api.Entry, error) {
-	return log.Read(m.log.store, m.config.Rules.Members, head, from, limit)
+	return log.Read(m.log.store, m.config.Names, head, from, limit)
+}
+
+// Handler returns the handler of a kind of record. Its state is decided, but may be
+// ahead of LogHead.
+func (m *Member) Handler(kind log.RecordKind) log.Handler { return m.log.machine.Handler(kind) }
+
+// Lookup returns a key's value in the agreed table, at the height of Handler.
+func (m *Member) Lookup(kind log.RecordKind, key string) (value []byte, found bool) {
+	return m.log.machine.Lookup(kind, key)
 }
 
 // Prove returns the proof of an entry up to LogHead. If there is none yet, it

@@ -50,7 +50,7 @@ func (l orderedLog) submit(ctx context.Context, s *log.Submission) ([]uint64, er
 	if err != nil {
 		return nil, l.explain(err)
 	}
-	return s.Indexes, nil
+	return s.Indexes, s.Err
 }
 
 // GoOnWithout implements [api.Log].

@@ -19,6 +19,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/transport"
@@ -141,6 +142,7 @@ func (n *Node) openMember() error {
 	var run [8]byte
 	rand.Read(run[:])
 	settings := n.home.Settings
+	names, keys := n.home.Roster.NamesAndKeys()
 	config := member.Config{
 		Self:   n.home.Self,
 		Rules:  rules,
@@ -161,6 +163,8 @@ func (n *Node) openMember() error {
 			Deadlines: n.dataPath(home.DeadlinesFolder),
 			Log:       n.dataPath(home.LogFolder),
 		},
+		Names:     log.FixedNames(names...),
+		Keys:      log.FixedNames(keys...),
 		Network:   links{n},
 		WallClock: time.Now,
 		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},

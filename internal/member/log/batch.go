@@ -2,6 +2,7 @@ package log
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/vote"
@@ -18,7 +19,7 @@ const (
 
 // maxBatchOverhead is the most that a batch's frame has beyond its entries and keys.
 func maxBatchOverhead(members int) int {
-	return 2 + slotSize + 2 + members*maxClaims*slotSize + maxRecordBytes +
+	return 2 + slotSize + 2 + members*maxClaims*slotSize + maxRecordBytes + 8 +
 		2 + maxBatchParcels*parcelOverhead + maxBatchEntries*callOverhead
 }
 
@@ -27,6 +28,7 @@ type batch struct {
 	Slot
 	claims  []Slot
 	records []record
+	time    int64 // by the sender's word, or 0
 	parcels []*parcel
 
 	frame    []byte
@@ -35,9 +37,14 @@ type batch struct {
 	digest   hash   // once hashed
 }
 
+// newBatch makes a batch that leaves the log's time as it is.
 func newBatch(slot Slot, claims []Slot, records []record, parcels []*parcel) *batch {
+	return newTimedBatch(slot, 0, claims, records, parcels)
+}
+
+func newTimedBatch(slot Slot, time int64, claims []Slot, records []record, parcels []*parcel) *batch {
 	preamble := appendRecords(appendSlots(slot.append(newFrame(KindBatch, 0)), claims), records)
-	b := &batch{Slot: slot, claims: claims, records: records, preamble: preamble}
+	b := &batch{Slot: slot, claims: claims, records: records, time: time, preamble: binary.BigEndian.AppendUint64(preamble, uint64(time))}
 	b.pack(parcels, (*parcel).append)
 	return b
 }
@@ -65,7 +72,7 @@ func (r reader) batch(frame []byte) *batch {
 	b := &batch{Slot: r.slot(), frame: frame}
 	read := r.oldParcel
 	if !b.isOld() {
-		b.claims, b.records = r.claims(b.Height), r.records()
+		b.claims, b.records, b.time = r.claims(b.Height), r.records(), r.time()
 		read = func() *parcel { return r.parcel(b.Sender) }
 	}
 	b.preamble = r.since(frame)
@@ -149,6 +156,11 @@ func (b *batch) check(rules *vote.Rules, from int) error {
 	}
 	for _, r := range b.records {
 		if err := r.check(rules, from); err != nil {
+			return err
+		}
+	}
+	for _, p := range b.parcels {
+		if err := checkRecords(rules, from, p.records); err != nil {
 			return err
 		}
 	}

@@ -79,7 +79,7 @@ func FuzzRecovery(f *testing.F) {
 		}
 		if m, store, err := c.recovered(3); err == nil {
 			_, _ = m.Flush(0)
-			_, _ = Read(store, len(c.machines), m.Head(), 1, 10)
+			_, _ = Read(store, Positions(len(c.machines)), m.Head(), 1, 10)
 		}
 	})
 }

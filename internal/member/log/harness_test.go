@@ -321,7 +321,7 @@ func keyed(key, data string) api.NewEntry { return api.NewEntry{Key: key, Data: 
 func (c *cluster) log(member int) (all []string) {
 	c.t.Helper()
 	for head := c.machines[member].Head(); uint64(len(all)) < head.Size; {
-		page, err := Read(c.stores[member], len(c.machines), head, uint64(len(all)+1), 100)
+		page, err := Read(c.stores[member], Positions(len(c.machines)), head, uint64(len(all)+1), 100)
 		if err != nil {
 			c.t.Fatal(err)
 		}

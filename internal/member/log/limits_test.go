@@ -152,7 +152,7 @@ func TestAReadOfBatchesFullOfCopiesIsBounded(t *testing.T) {
 		c.run()
 	}
 	disk := &copyingStore{Store: c.stores[0]}
-	page, err := Read(disk, 4, c.machines[0].Head(), 2, api.MaxLogPage)
+	page, err := Read(disk, Positions(4), c.machines[0].Head(), 2, api.MaxLogPage)
 	if err != nil || len(page) == 0 {
 		t.Fatalf("got %d entries and %v", len(page), err)
 	}
@@ -244,7 +244,7 @@ func TestEveryIndexCanBeReadAndProved(t *testing.T) {
 		}
 	}
 	for i, data := range want {
-		page, err := Read(c.stores[0], 4, c.machines[0].Head(), uint64(i+1), 1)
+		page, err := Read(c.stores[0], Positions(4), c.machines[0].Head(), uint64(i+1), 1)
 		if err != nil || len(page) != 1 || string(page[0].Data) != data {
 			t.Fatalf("index %d: %v, %v", i+1, page, err)
 		}

@@ -48,6 +48,11 @@ type Config struct {
 	NewRules bool
 	// Journal holds the records of earlier Outputs' Journals that the vote log has.
 	Journal [][]byte
+	// Clock tells the time of day. Without one, the time of Flush counts from 1970.
+	Clock func() time.Time
+	// Names are the members' names, which are only for showing: operators may choose
+	// different ones. Keys are their public keys. Both are Positions by default.
+	Names, Keys Names
 
 	// The remaining fields let a simulation scale the limits down. All members must
 	// have the same values, and zero means the default.
@@ -97,7 +102,7 @@ type Output struct {
 	// Wants are slots whose decisions may have been missed. The caller reports
 	// each to Decided, once it has looked it up or got it from the peers.
 	Wants []Slot
-	// Ordered are the submissions that now have their indexes.
+	// Ordered are the submissions that are now in the log, or that it has refused.
 	Ordered []*Submission
 	Head    Head
 	// Proven is the highest index that Prove has a proof for.
@@ -146,6 +151,8 @@ type Machine struct {
 	catchUp    catchUp
 	readiness  readiness
 	amnesia    amnesia
+	agreed     agreedState
+	alarm      alarm
 
 	lateEchoes []*lateSlot // to sign at the next Flush
 	stall      retry
@@ -168,6 +175,12 @@ func New(config Config) (*Machine, error) {
 		return nil, errors.New("log: Window must be from twice Pipeline to MaxWindow")
 	case config.Unit < MinUnit || config.Unit > DefaultUnit:
 		return nil, errors.New("log: Unit must be from MinUnit to DefaultUnit")
+	}
+	if config.Names == nil {
+		config.Names = Positions(config.Rules.Members)
+	}
+	if config.Keys == nil {
+		config.Keys = Positions(config.Rules.Members)
 	}
 	m := &Machine{
 		config:  config,
@@ -249,6 +262,7 @@ func (m *Machine) advance() {
 	m.tendStatements()
 	for again := true; again && m.store.err == nil; {
 		m.tendReadiness()
+		m.tendAlarm()
 		m.tendHandovers()
 		m.signLateEchoes()
 		m.pushLateBatches()

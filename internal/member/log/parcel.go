@@ -58,7 +58,7 @@ func (e entries) leaves(count int) []hash {
 	return leaves
 }
 
-// parcel is entries that were appended at one member.
+// parcel is entries and records that were appended at one member.
 type parcel struct {
 	origin   int
 	sequence uint64
@@ -67,7 +67,8 @@ type parcel struct {
 	signature []byte
 	count     int
 	body      entries
-	calls     []call // only under the new rules
+	calls     []call   // only under the new rules
+	records   []Record // likewise
 
 	leaves []hash // once hashed
 	digest hash   // of all but the signature
@@ -76,7 +77,7 @@ type parcel struct {
 const parcelOverhead = 2 + 8 + 2 + 1 + sign.MaxSignature
 
 func (p *parcel) load() load {
-	total := load{p.count, len(p.body)}
+	total := load{p.count, len(p.body)}.plus(recordLoad(p.records))
 	for _, c := range p.calls {
 		total.bytes += len(c.key)
 	}
@@ -90,12 +91,12 @@ func (p *parcel) appendHeader(data []byte) []byte {
 // append encodes a parcel for a batch of the new format. Its body comes last.
 func (p *parcel) append(data []byte) []byte {
 	data = codec.AppendCount(binary.BigEndian.AppendUint64(data, p.sequence), p.count)
-	return append(appendCalls(data, p.calls), p.body...)
+	return append(appendParcelRecords(appendCalls(data, p.calls), p.records), p.body...)
 }
 
 func (r reader) parcel(origin int) *parcel {
 	p := &parcel{origin: origin, sequence: r.Uint64(), count: r.Count(maxBatchEntries)}
-	p.calls = r.calls(p.count)
+	p.calls, p.records = r.calls(p.count), r.parcelRecords()
 	if r.body(p); r.Err() == nil && p.hasKeyInCall() {
 		r.Fail(codec.ErrRange)
 	}
@@ -113,7 +114,7 @@ func (r reader) body(p *parcel) {
 		r.Bytes(int(key) + int(data))
 	}
 	p.body = r.since(start)
-	if p.count == 0 || !p.load().fits(largestBatch) {
+	if p.count+len(p.records) == 0 || !p.load().fits(largestBatch) {
 		r.Fail(codec.ErrRange)
 	}
 }
@@ -134,8 +135,8 @@ func (p *parcel) hash() {
 		buffer = append(codec.AppendCount(append(buffer, p.leaves[i][:]...), len(key)), key...)
 		i++
 	}
-	if len(p.calls) > 0 {
-		buffer = appendCalls(buffer, p.calls)
+	if len(p.calls)+len(p.records) > 0 {
+		buffer = appendParcelRecords(appendCalls(buffer, p.calls), p.records)
 	}
 	h.Write(buffer)
 	h.Sum(p.digest[:0])

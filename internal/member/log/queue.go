@@ -55,6 +55,12 @@ func (m *Machine) Append(s *Submission) error {
 	if s.callKey != nil && !m.NewRules() {
 		return fmt.Errorf("%w: a key for a whole call needs the log's new rules, which start once every member has upgraded", api.ErrInvalid)
 	}
+	if s.records != nil && !m.NewRules() {
+		return fmt.Errorf("%w: this needs the log's new rules, which start once every member has upgraded", api.ErrInvalid)
+	}
+	if err := checkRecords(m.rules, m.config.Self, s.records); err != nil {
+		return err
+	}
 	if !s.load().fits(m.limits.batch) {
 		return fmt.Errorf("%w: a batch holds %d entries and %d bytes", api.ErrTooLarge, m.limits.batch.entries, m.limits.batch.bytes)
 	}
@@ -65,7 +71,7 @@ func (m *Machine) Append(s *Submission) error {
 		return fmt.Errorf("%w: %d entries with %d bytes are waiting to be ordered, and so are %d retries",
 			api.ErrFull, q.own.entries, q.own.bytes, q.following)
 	}
-	if m.track(s, repeats, rest); len(rest.leaves) > 0 {
+	if m.track(s, repeats, rest); !rest.isEmpty() {
 		q.waiting, q.own, q.unsealed = append(q.waiting, s), total, q.unsealed.plus(rest.load())
 		// Entries that are already waiting have had their Flush, and wait for a height.
 		m.dirty = m.dirty || len(q.waiting) == 1 || m.hasFullBatch()
@@ -127,7 +133,7 @@ func (m *Machine) seal() {
 	submissions := slices.Clone(q.waiting[:taken])
 	q.waiting, q.unsealed = slices.Delete(q.waiting, 0, taken), q.unsealed.minus(total)
 
-	p := &parcel{origin: m.config.Self, sequence: m.takeSequence(), count: total.entries}
+	p := &parcel{origin: m.config.Self, sequence: m.takeSequence()}
 	if p.body, p.leaves = submissions[0].body, submissions[0].leaves; taken > 1 {
 		p.body, p.leaves = make(entries, 0, total.bytes), make([]hash, 0, total.entries)
 		for _, s := range submissions {
@@ -136,12 +142,11 @@ func (m *Machine) seal() {
 			s.body = p.body[start:] // so that the first copy can be freed
 		}
 	}
-	first := 0
 	for _, s := range submissions {
 		if s.callKey != nil {
-			p.calls = append(p.calls, call{first, len(s.leaves), s.callKey})
+			p.calls = append(p.calls, call{p.count, len(s.leaves), s.callKey})
 		}
-		first += len(s.leaves)
+		p.count, p.records = p.count+len(s.leaves), append(p.records, s.records...)
 	}
 	p.hash()
 	q.carried = append(q.carried, &carried{parcel: p, submissions: submissions})
@@ -162,7 +167,7 @@ func (m *Machine) takeSequence() uint64 {
 
 // acknowledge hands out the indexes of a parcel under our name, unless it is from
 // before a restart.
-func (m *Machine) acknowledge(p *parcel, indexes []uint64) {
+func (m *Machine) acknowledge(p *parcel, indexes []uint64, refusals []error) {
 	q := &m.queue
 	i := slices.IndexFunc(q.carried, func(c *carried) bool { return c.digest == p.digest })
 	if i < 0 {
@@ -170,6 +175,9 @@ func (m *Machine) acknowledge(p *parcel, indexes []uint64) {
 	}
 	for _, s := range q.carried[i].submissions {
 		count := len(s.leaves)
+		if s.records != nil {
+			s.Height, s.Err, refusals = m.head.Height+1, refusals[0], refusals[1:]
+		}
 		q.own = q.own.minus(s.load())
 		m.order(s, indexes[:count:count])
 		indexes = indexes[count:]

@@ -15,14 +15,14 @@ const maxReadBytes = 2 * api.LogPageBytes
 // Read returns up to limit entries from an index on, of a log that reaches head.
 // It stops early once they have api.LogPageBytes. Their data may be the store's. It
 // reads only records that never change, so it may run beside the machine.
-func Read(store Store, members int, head Head, from uint64, limit int) ([]api.Entry, error) {
+func Read(store Store, names Names, head Head, from uint64, limit int) ([]api.Entry, error) {
 	if from < 1 || from > head.Size || limit < 1 {
 		return nil, nil
 	}
 	r := &records{Store: store}
 	page, size := make([]api.Entry, 0, min(uint64(limit), head.Size-from+1)), 0
-	r.scan(members, head, from, func(index uint64, data []byte) bool {
-		page, size = append(page, api.Entry{Index: index, Data: data}), size+len(data)
+	r.scan(names, head, from, func(e api.Entry) bool {
+		page, size = append(page, e), size+len(e.Data)
 		return len(page) < limit && size < api.LogPageBytes && r.loaded < maxReadBytes
 	})
 	if r.err != nil {
@@ -37,15 +37,16 @@ func Read(store Store, members int, head Head, from uint64, limit int) ([]api.En
 }
 
 // scan visits the entries from an index to head, until visit returns false.
-func (r *records) scan(members int, head Head, from uint64, visit func(index uint64, data []byte) bool) {
+func (r *records) scan(names Names, head Head, from uint64, visit func(api.Entry) bool) {
 	for height := uint64(0); from <= head.Size && r.err == nil; {
 		// The next height is the likeliest, but any number may be empty.
 		if height++; r.sizeAfter(height) < from {
 			height = r.heightOf(from, head)
 		}
-		index := r.sizeAfter(height - 1)
-		for _, p := range r.settlement(members, height).parts {
-			if p.kept > 0 && index+uint64(p.kept) >= from && !r.scanPart(members, p, index, from, visit) {
+		index, authors := r.sizeAfter(height-1), names(height)
+		s := r.settlement(len(authors), height)
+		for _, p := range s.parts {
+			if p.kept > 0 && index+uint64(p.kept) >= from && !r.scanPart(authors, p, api.Entry{Index: index, Time: timeOf(s.agreed.Time)}, from, visit) {
 				return
 			}
 			index += uint64(p.kept)
@@ -57,9 +58,9 @@ func (r *records) scan(members int, head Head, from uint64, visit func(index uin
 	}
 }
 
-// scanPart is scan for one batch, whose entries come after an index.
-func (r *records) scanPart(members int, p *part, index, from uint64, visit func(uint64, []byte) bool) bool {
-	b := r.batch(members, p.Slot, p.fetched)
+// scanPart is scan for one batch, whose entries come after the index of e, and have its time.
+func (r *records) scanPart(authors []string, p *part, e api.Entry, from uint64, visit func(api.Entry) bool) bool {
+	b := r.batch(len(authors), p.Slot, p.fetched)
 	if b == nil {
 		r.damaged(batchKey(p.Slot, p.fetched), errMissing)
 		return false
@@ -68,7 +69,8 @@ func (r *records) scanPart(members int, p *part, index, from uint64, visit func(
 	for _, parcel := range b.parcels {
 		for _, data := range parcel.body.all() {
 			if p.keeps(position) {
-				if index++; index >= from && !visit(index, data) {
+				e.Index, e.Data, e.Author = e.Index+1, data, authors[parcel.origin]
+				if e.Index >= from && !visit(e) {
 					return false
 				}
 			}

@@ -70,7 +70,7 @@ func wantRebuilt(t *testing.T, want []string, copies ...*Copy) (store Store) {
 		store = new(memoryStore).prefix(0)
 		rebuilt, err = Rebuild(storyConfig(store), copies)
 	}
-	entries, readErr := Read(store, storyRing.Rules.Members, rebuilt.Head, 1, 100)
+	entries, readErr := Read(store, Positions(storyRing.Rules.Members), rebuilt.Head, 1, 100)
 	var got []string
 	for _, e := range entries {
 		got = append(got, string(e.Data))

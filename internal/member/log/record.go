@@ -13,10 +13,8 @@ const (
 	maxRecordBytes  = 256 << 10 // in all
 )
 
-// record is a part of a batch that is meant for the members themselves, and takes
-// no index. A new kind needs a recordKind, a type and a case in reader.record. A
-// program refuses a batch with a kind that it does not know, so a kind may be used
-// only once all members know it.
+// record is a record that a batch holds outside its parcels, so that it can get in under
+// the old rules. The switch-over's statements are the only kind. All others are a Record.
 type record interface {
 	kind() recordKind
 	append(data []byte) []byte

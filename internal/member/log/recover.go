@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/proof"
 )
 
@@ -17,6 +18,7 @@ func (m *Machine) recover() {
 	m.recoverRules()
 	m.recoverAmnesia()
 	m.recoverHead()
+	m.recoverAgreed()
 	m.store.decode(m.rules.Members, sequenceKey, func(r reader) { m.queue.reserved = r.Uint64() })
 	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.marks[m.config.Self].highest+1)
 
@@ -97,8 +99,8 @@ func (m *Machine) recoverHead() {
 	copy(m.marks, m.store.settlement(m.rules.Members, last).marks)
 
 	m.tree.tiles = m.head.Size / tileWidth
-	m.store.scan(m.rules.Members, m.head, m.tree.tiles*tileWidth+1, func(_ uint64, data []byte) bool {
-		m.tree.add(tlog.RecordHash(data))
+	m.store.scan(m.config.Names, m.head, m.tree.tiles*tileWidth+1, func(e api.Entry) bool {
+		m.tree.add(tlog.RecordHash(e.Data))
 		return true
 	})
 }

@@ -102,7 +102,7 @@ func (m *Machine) track(s *Submission, repeats []repeat, rest content) {
 	for _, n := range rest.names {
 		q.named[n.key] = place{s, n.first}
 	}
-	if s.awaited++; len(rest.leaves) == 0 {
+	if s.awaited++; rest.isEmpty() {
 		m.finishPart(s)
 	}
 }

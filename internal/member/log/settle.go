@@ -69,21 +69,23 @@ func (m *Machine) nextOutline() (items outline, known bool) {
 // crash only makes the member settle it again, with the same writes.
 func (m *Machine) settle(items outline) {
 	number := m.head.Height + 1
-	result := settlement{marks: m.marks}
+	m.beginHeight(items)
 	for i := range m.peers {
 		m.peers[i].leftOut, m.peers[i].busy = true, false
 	}
 	m.busy = 0
+	var parts []*part
 	for _, it := range items {
-		result.parts = append(result.parts, m.enter(it, number))
+		parts = append(parts, m.enter(it, number))
 	}
+	m.endHeight()
 	var own *batch
 	if h := m.heights[number]; h != nil {
 		own = h.slots[m.config.Self].batch
 		m.noteSilence(h)
 		m.keepLeftOut(h)
 	}
-	m.store.put(heightKey(number), m.head.Size, result.encode(number))
+	m.storeHeight(number, parts)
 
 	m.head.Height, m.learned, m.stall, m.promised = number, max(m.learned, number), retry{}, true
 	delete(m.heights, number)
@@ -132,6 +134,9 @@ func (m *Machine) extend(b *batch, result *part) {
 	}
 	position := 0
 	for _, p := range b.parcels {
+		if m.NewRules() {
+			m.agreed.Written[p.origin] += uint64(p.load().bytes)
+		}
 		if m.marks[p.origin].admits(p.sequence) {
 			m.marks[p.origin].take(p.sequence)
 			m.extendByParcel(p, result, position)
@@ -177,8 +182,8 @@ func (m *Machine) extendByParcel(p *parcel, result *part, position int) {
 			indexes = append(indexes, index)
 		}
 	}
-	if indexes != nil {
-		m.acknowledge(p, indexes)
+	if refusals := m.applyRecords(p); indexes != nil {
+		m.acknowledge(p, indexes, refusals)
 	}
 }
 

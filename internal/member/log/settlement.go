@@ -11,6 +11,10 @@ import (
 type settlement struct {
 	marks []mark  // after the height
 	parts []*part // in the log's order
+
+	// Only under the new rules.
+	agreed   Agreed // less its States
+	statesAt uint64 // the height whose statesKey has those, or 0
 }
 
 // part is a batch's share of the log.
@@ -32,10 +36,10 @@ func (p *part) keeps(position int) bool {
 	return position/8 >= len(p.dropped) || p.dropped[position/8]>>(position%8)&1 == 0
 }
 
-// encode writes the first release's record. If the height adopted batches, those are
-// its first parts, and their heights follow at the end.
+// encode writes the first release's record. Under the new rules the agreed state follows.
+// If the height adopted batches, those are its first parts, and their heights come last.
 func (s settlement) encode(number uint64) []byte {
-	data := make([]byte, 0, 16*len(s.marks)+2+len(s.parts)*(pickSize+9))
+	data := make([]byte, 0, 24*len(s.marks)+64+len(s.parts)*(pickSize+9))
 	for _, k := range s.marks {
 		data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, k.highest), k.taken)
 	}
@@ -44,6 +48,9 @@ func (s settlement) encode(number uint64) []byte {
 		data = codec.AppendBool(append(codec.AppendCount(data, p.Sender), p.digest[:]...), p.fetched)
 		data = codec.AppendCount(binary.BigEndian.AppendUint32(data, uint32(p.bytes)), p.kept)
 		data = append(codec.AppendCount(data, len(p.dropped)), p.dropped...)
+	}
+	if s.agreed.Written != nil {
+		data = binary.BigEndian.AppendUint64(s.agreed.appendTotals(data), s.statesAt)
 	}
 	for _, p := range s.parts {
 		if p.Height != number {
@@ -63,6 +70,10 @@ func (r reader) settlement(number uint64) settlement {
 		p.fetched, p.bytes, p.kept = r.Bool(), int(r.Uint32()), int(r.Uint16())
 		p.dropped = r.Bytes(r.Count(maxBatchEntries / 8))
 		s.parts = append(s.parts, p)
+	}
+	if len(r.Rest()) > 0 {
+		r.totals(&s.agreed)
+		s.statesAt = r.Uint64()
 	}
 	for i := 0; i < len(s.parts) && len(r.Rest()) > 0; i++ {
 		s.parts[i].Height = r.Uint64()

@@ -8,10 +8,14 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/codec"
 )
 
-// Submission is the entries of one append. They stay together.
+// Submission is a record, or the entries of one append, which stay together.
 type Submission struct {
 	// Indexes are the entries' places in the log, once an Output lists it.
 	Indexes []uint64
+	// Height is the one that took a record in.
+	Height uint64
+	// Err, once an Output lists the submission, says why it has had no effect.
+	Err error
 	// Token is the caller's.
 	Token any
 
@@ -23,11 +27,16 @@ type Submission struct {
 type content struct {
 	body    entries
 	leaves  []hash
-	callKey []byte // if the entries are one unit
-	names   []name // of the units that have idempotency keys
+	callKey []byte   // if the entries are one unit
+	names   []name   // of the units that have idempotency keys
+	records []Record // one, in place of entries
 }
 
-func (c content) load() load { return load{len(c.leaves), len(c.body) + len(c.callKey)} }
+func (c content) load() load {
+	return load{len(c.leaves), len(c.body) + len(c.callKey)}.plus(recordLoad(c.records))
+}
+
+func (c content) isEmpty() bool { return len(c.leaves)+len(c.records) == 0 }
 
 // Prepare checks, copies and hashes entries. It fails with api.ErrInvalid or
 // api.ErrTooLarge.

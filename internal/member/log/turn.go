@@ -23,9 +23,9 @@ func (m *Machine) takeTurns() {
 		case m.hasNothingToSay(number):
 			m.sendPass(number)
 		case m.cargoTime(number) > m.now:
-			m.sendBatch(newBatch(slot, m.claims(), nil, nil))
+			m.sendBatch(newTimedBatch(slot, m.stamp(), m.claims(), nil, nil))
 		default:
-			m.sendBatch(newBatch(slot, m.claims(), nil, m.fill(number)))
+			m.sendBatch(newTimedBatch(slot, m.stamp(), m.claims(), nil, m.fill(number)))
 		}
 	}
 }

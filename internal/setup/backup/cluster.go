@@ -13,6 +13,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	_ "github.com/verdict-bft/verdict/internal/member" // it registers the kinds of record that a rebuilt log applies
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/log/logstore"
 	"github.com/verdict-bft/verdict/internal/member/questions"
@@ -167,6 +168,8 @@ func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
 	for err = log.ErrStartAgain; errors.Is(err, log.ErrStartAgain); {
 		err = r.withNewArchive(logPart, func(to *archive.Archive) (err error) {
 			config := log.Config{Self: h.Self, Rules: r.rules, Signer: h.Key, Store: logstore.New(to), Delay: h.Settings.NetworkDelay, NewRules: h.Roster.NewLogRules}
+			_, keys := h.Roster.NamesAndKeys()
+			config.Keys = log.FixedNames(keys...)
 			rebuilt, err = log.Rebuild(config, copies)
 			return err
 		})

@@ -47,7 +47,7 @@ func (t *Tamperer) claimFalsely(sent []byte) []byte {
 	if !ok {
 		return sent
 	}
-	rest := frame{}.count(0).count(0) // no records and no parcels
+	rest := frame{}.count(0).number(0).count(0) // no statements, no time and no parcels
 	if log.KindOf(sent) == log.KindBatch {
 		rest = sent[claimsAt+2+claimBytes*int(binary.BigEndian.Uint16(sent[claimsAt:])):]
 	}
@@ -86,7 +86,7 @@ func (t *Tamperer) Forge(to int, sent []byte, unit int) (forged [][]byte) {
 
 // junk is a batch with one entry.
 func (t *Tamperer) junk(height uint64, size int) []byte {
-	parcel := newFrame(log.KindBatch).slot(height, t.Member).count(0).count(0).count(1).number(height).count(1).count(0)
+	parcel := newFrame(log.KindBatch).slot(height, t.Member).count(0).count(0).number(0).count(1).number(height).count(1).count(0).count(0)
 	return append(parcel.count(0).size(size), bytes.Repeat([]byte{'j'}, size)...)
 }
 
