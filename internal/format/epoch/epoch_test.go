@@ -36,9 +36,10 @@ func change(t testing.TB, scheme string) (old *List, rules *vote.Rules, link *Li
 	}
 	link = &Link{Closing: Closing{Next: old.Next([]Member{{Key: members[1].Key}, members[2], members[3], members[4]}), Height: 9, Size: 7}}
 	resign = func() {
-		link.Signatures = nil
+		link.Signatures, link.Accepted = nil, nil
 		for i := 1; i < 4; i++ {
 			link.Signatures = append(link.Signatures, proof.Signature{Member: i, Bytes: keys[i].Sign(link.Message())})
+			link.Accepted = append(link.Accepted, proof.Signature{Member: i, Bytes: keys[i+1].Sign(link.Message())})
 		}
 	}
 	resign()
@@ -49,13 +50,14 @@ func TestEveryByteOfALinkIsCovered(t *testing.T) {
 	for _, scheme := range []string{"ed25519", "ecdsa-p256", Threshold} {
 		old, rules, link, _ := change(t, scheme)
 		data := link.Append(nil)
-		if got, err := DecodeLink(data); err != nil || !reflect.DeepEqual(got, link) || got.Verify(old, rules) != nil {
+		next, _ := link.Next.Rules()
+		if got, err := DecodeLink(data); err != nil || !reflect.DeepEqual(got, link) || got.Verify(old, rules) != nil || got.VerifyAccepted(next) != nil {
 			t.Fatalf("%s: the link reads back as %v, %v", scheme, got, err)
 		}
 		for i := range data {
 			altered := bytes.Clone(data)
 			altered[i] ^= 1
-			if got, err := DecodeLink(altered); err == nil && got.Verify(old, rules) == nil {
+			if got, err := DecodeLink(altered); err == nil && got.Verify(old, rules) == nil && got.VerifyAccepted(next) == nil {
 				t.Errorf("%s: byte %d can be changed", scheme, i)
 			}
 		}

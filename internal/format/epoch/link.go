@@ -20,6 +20,8 @@ const (
 	linkDomain = "verdict/1/epoch/link\x00"
 	// MaxLinks is how many times a cluster can change its members.
 	MaxLinks = 10_000
+	// MaxLink is above the longest encoded link.
+	MaxLink = MaxList + 128 + 2*vote.MaxMembers*(3+sign.MaxSignature)
 )
 
 // Closing is what the members of an epoch sign as it ends.
@@ -58,12 +60,19 @@ func ReadClosing(r *codec.Reader) Closing {
 type Link struct {
 	Closing
 	Signatures []proof.Signature // by rising member of the ending epoch
+	// Accepted holds signatures on the same message by rising member of Next. A member
+	// leaves an epoch only once a quorum of the next has the log, as these show.
+	Accepted []proof.Signature
 }
 
 // Append appends what ReadLink takes.
 func (l *Link) Append(data []byte) []byte {
-	data = codec.AppendCount(l.Closing.Append(append(data, version)), len(l.Signatures))
-	for _, s := range l.Signatures {
+	return appendSignatures(appendSignatures(l.Closing.Append(append(data, version)), l.Signatures), l.Accepted)
+}
+
+func appendSignatures(data []byte, signatures []proof.Signature) []byte {
+	data = codec.AppendCount(data, len(signatures))
+	for _, s := range signatures {
 		data = append(append(codec.AppendCount(data, s.Member), byte(len(s.Bytes))), s.Bytes...)
 	}
 	return data
@@ -74,15 +83,17 @@ func ReadLink(r *codec.Reader) *Link {
 	if v := r.Byte(); v != version {
 		r.Fail(fmt.Errorf("it has format %d, and this program reads format %d", v, version))
 	}
-	l := &Link{Closing: ReadClosing(r)}
-	l.Signatures = make([]proof.Signature, r.Count(vote.MaxMembers))
-	for i := range l.Signatures {
-		l.Signatures[i] = proof.Signature{Member: int(r.Uint16()), Bytes: bytes.Clone(r.Bytes(int(r.Byte())))}
-		if len(l.Signatures[i].Bytes) > sign.MaxSignature {
+	return &Link{Closing: ReadClosing(r), Signatures: readSignatures(r), Accepted: readSignatures(r)}
+}
+
+func readSignatures(r *codec.Reader) (signatures []proof.Signature) {
+	for range r.Count(vote.MaxMembers) {
+		s := proof.Signature{Member: int(r.Uint16()), Bytes: bytes.Clone(r.Bytes(int(r.Byte())))}
+		if signatures = append(signatures, s); len(s.Bytes) > sign.MaxSignature {
 			r.Fail(codec.ErrRange)
 		}
 	}
-	return l
+	return signatures
 }
 
 // DecodeLink reads data that holds one link and nothing else.
@@ -103,13 +114,26 @@ func (l *Link) verify(old *List, rules *vote.Rules) error {
 	if (len(l.Next.Group) > 0) != (rules.Group != nil) {
 		return errors.New("only one of the two epochs has group keys")
 	}
-	if len(l.Signatures) < rules.Quorum() {
-		return fmt.Errorf("it has %d signers, and needs %d", len(l.Signatures), rules.Quorum())
+	return l.checkQuorum(l.Signatures, rules)
+}
+
+// VerifyAccepted says why a quorum of the next epoch, which has these rules, has not
+// signed the link too.
+func (l *Link) VerifyAccepted(next *vote.Rules) error {
+	if err := l.checkQuorum(l.Accepted, next); err != nil {
+		return fmt.Errorf("invalid epoch link, as epoch %d has accepted it: %w", l.Next.Epoch, err)
+	}
+	return nil
+}
+
+func (l *Link) checkQuorum(signatures []proof.Signature, rules *vote.Rules) error {
+	if len(signatures) < rules.Quorum() {
+		return fmt.Errorf("it has %d signers, and needs %d", len(signatures), rules.Quorum())
 	}
 	message := l.Message()
-	checks := make([]sign.Check, len(l.Signatures))
-	for i, s := range l.Signatures {
-		if i > 0 && s.Member <= l.Signatures[i-1].Member {
+	checks := make([]sign.Check, len(signatures))
+	for i, s := range signatures {
+		if i > 0 && s.Member <= signatures[i-1].Member {
 			return fmt.Errorf("signer %d is repeated or out of order", s.Member)
 		}
 		checks[i] = sign.Check{Member: s.Member, Message: message, Signature: s.Bytes}

@@ -113,6 +113,8 @@ func (r *Roster) checkAdded(add []Member, leaves []bool) error {
 			return fmt.Errorf("the key of %q is for %s, and the scheme %s needs one for %s", m.Name, m.Key.Algorithm(), r.Scheme, r.Scheme.Algorithm())
 		case keys[m.Key] != "":
 			return fmt.Errorf("the key of %q is listed twice: it is also the key of %q", m.Name, keys[m.Key])
+		case r.Index(m.Key) < 0 && r.Latest(m.Key) != nil:
+			return fmt.Errorf("the key of %q was removed in epoch %d, and can never return: make a new one with `verdict init`", m.Name, r.Latest(m.Key).Epoch+1)
 		case names[name]:
 			return fmt.Errorf("the name %q is listed twice", m.Name)
 		case addresses[address] != "":

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
@@ -39,6 +40,14 @@ func (r *Roster) Epochs() []*Roster {
 
 // First returns the cluster's first epoch. Its ID names the cluster through all changes.
 func (r *Roster) First() *Roster { return r.Epochs()[0] }
+
+// Latest returns the last epoch in which a key was a member's, or nil.
+func (r *Roster) Latest(key sign.PublicKey) *Roster {
+	for r != nil && r.Index(key) < 0 {
+		r = r.Before
+	}
+	return r
+}
 
 // Links returns the epoch links that lead from the first epoch to r, oldest first.
 func (r *Roster) Links() []*epoch.Link {
@@ -90,7 +99,10 @@ func (r *Roster) follow(link *epoch.Link) (*Roster, error) {
 		return nil, fmt.Errorf("invalid epoch link from epoch %d: %w", r.Epoch, err)
 	}
 	next.Link = link
-	return next, nil
+	if rules, err = next.Rules(); err != nil {
+		return nil, err
+	}
+	return next, link.VerifyAccepted(rules)
 }
 
 // Next returns the epoch that a list would start. Its Link has no signatures. A member

@@ -42,11 +42,15 @@ func KeyOf(m roster.Member) *sign.PrivateKey {
 	return nil
 }
 
-// Link returns a link to a list, which all members of r have signed.
+// Link returns a link to a list, which all members of both have signed.
 func Link(r *roster.Roster, next *epoch.List) *epoch.Link {
 	link := &epoch.Link{Closing: epoch.Closing{Next: next}}
 	for i, m := range r.Members {
 		link.Signatures = append(link.Signatures, proof.Signature{Member: i, Bytes: KeyOf(m).Sign(link.Message())})
+	}
+	after, _ := r.Next(next) // Change has made the list
+	for i, m := range after.Members {
+		link.Accepted = append(link.Accepted, proof.Signature{Member: i, Bytes: KeyOf(m).Sign(link.Message())})
 	}
 	return link
 }
