@@ -52,22 +52,27 @@ func (t *Transport) answer(c connection) {
 	}
 }
 
-// greet finds out who calls, and trades hellos. The peer is nil for a stranger, and
-// for a probe from this member's own key.
+// greet finds out who calls, and trades hellos. The peer is nil for a stranger, for a
+// removed member, and for a probe from this member's own key.
 func (t *Transport) greet(c connection) (*peer, hello, error) {
 	_ = c.socket.SetDeadline(time.Now().Add(t.tuning.handshake)) // fails only once closed
 	if err := c.tls.Handshake(); err != nil {
 		return nil, hello{}, err
 	}
-	member, err := t.identity.member(c.tls.ConnectionState())
+	key, err := t.identity.keyOf(c.tls.ConnectionState())
 	if err != nil {
 		return nil, hello{}, err
 	}
-	p := t.peers[member]
-	if p == nil {
+	d := t.identity.directory.Load()
+	contact, isPeer := d.contacts[key]
+	switch {
+	case key == t.identity.key, !isPeer && d.roster.Index(key) >= 0:
 		_, err := c.tls.Write(t.identity.helloFor(c).encode())
 		return nil, hello{}, err
+	case !isPeer:
+		return nil, hello{}, t.identity.sayFarewell(c)
 	}
+	p := t.peer(contact.Number)
 	if _, err := c.tls.Write(p.hello(c).encode()); err != nil {
 		return p, hello{}, err
 	}

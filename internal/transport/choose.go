@@ -9,7 +9,8 @@ import (
 )
 
 // Both members of a pair dial, so they may have two connections at once. Only one
-// of them chooses: the arbiter, whose number is lower. It writes a link number on
+// of them chooses: the arbiter, which both work out from their keys.
+// It writes a link number on
 // the connection that it picks and closes any other. The follower uses a connection
 // only after it has read that number. So they cannot each keep a different one.
 
@@ -18,7 +19,7 @@ var (
 	errReplaced  = errors.New("the peer has connected anew")
 )
 
-func (p *peer) weArbitrate() bool { return p.t.identity.self < p.index }
+func (p *peer) weArbitrate() bool { return p.t.identity.arbitrates(p.contact().Key) }
 
 func (p *peer) hello(c connection) hello {
 	h := p.t.identity.helloFor(c)
@@ -95,8 +96,9 @@ func (p *peer) follow(ctx context.Context, c connection, theirs hello) error {
 
 // choose replaces the pair's link, and wakes run to serve it. p.mu is held.
 func (p *peer) choose(c connection, number uint64, theirs hello) error {
-	// Close cancels before it takes p.mu, so it sees every link that gets past here.
-	if p.t.ctx.Err() != nil {
+	// Close and dismiss end the term before they look for a link, so they see every one
+	// that gets past here.
+	if p.term.Err() != nil {
 		return errClosed
 	}
 	if p.chosen.alive() {

@@ -13,12 +13,16 @@ import (
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
+// ErrNotAdmitted is what a member that waits to join hears from a peer.
+var ErrNotAdmitted = errors.New("it has yet to admit this member, which takes a quorum's approvals")
+
 // Probe checks that peer answers at its address, holds its key, accepts ours and
 // has the same set-up. If it answers and any of that fails, the error is a
-// *MismatchError. Probe hangs up before it would say hello, so a link that a
+// *MismatchError or a *RemovedError.
+// Probe hangs up before it would say hello, so a link that a
 // running member has to peer is left alone. A member may probe itself.
 func Probe(ctx context.Context, r *roster.Roster, self int, key *sign.PrivateKey, peer int) error {
-	tuning := defaultTuning(len(r.Members))
+	tuning := defaultTuning(len(r.First().Members))
 	id, err := newIdentity(r, self, key, tuning.version)
 	if err != nil {
 		return err
@@ -26,7 +30,7 @@ func Probe(ctx context.Context, r *roster.Roster, self int, key *sign.PrivateKey
 	if peer < 0 || peer >= len(r.Members) {
 		return fmt.Errorf("there is no member %d", peer)
 	}
-	c, theirs, err := call(ctx, id, peer, tuning)
+	c, theirs, err := call(ctx, id, r.Members[peer], tuning)
 	if ctx.Err() != nil && err != nil {
 		return fmt.Errorf("no answer from %s: %w", r.Members[peer].Address, ctx.Err())
 	} else if err != nil {
@@ -47,6 +51,9 @@ func (p *peer) dialUntilLinked(ctx context.Context, atOnce bool) {
 		if err == nil || ctx.Err() != nil {
 			return
 		}
+		if removal, ok := errors.AsType[*RemovedError](err); ok && p.t.onRemoved != nil {
+			p.t.onRemoved(p.index, removal)
+		}
 		p.report(err)
 	}
 }
@@ -63,7 +70,7 @@ func (p *peer) dial(ctx context.Context) error {
 	defer endTurn()
 	defer time.AfterFunc(dialPatience, endTurn).Stop()
 
-	c, theirs, err := call(ctx, p.t.identity, p.index, p.t.tuning)
+	c, theirs, err := call(ctx, p.t.identity, p.contact().Member, p.t.tuning)
 	if err != nil {
 		return err
 	}
@@ -76,8 +83,8 @@ func (p *peer) dial(ctx context.Context) error {
 }
 
 // call connects to peer and reads its hello.
-func call(ctx context.Context, id *identity, peer int, tuning tuning) (connection, hello, error) {
-	address := id.roster.Members[peer].Address
+func call(ctx context.Context, id *identity, peer roster.Member, tuning tuning) (connection, hello, error) {
+	address := peer.Address
 	conn, err := connect(ctx, address, tuning)
 	if err != nil {
 		return connection{}, hello{}, fmt.Errorf("cannot reach %s: %w", address, plain(err))
@@ -86,15 +93,21 @@ func call(ctx context.Context, id *identity, peer int, tuning tuning) (connectio
 	_ = conn.SetDeadline(time.Now().Add(tuning.handshake)) // fails only once closed
 	c := id.asClient(conn, peer)
 	theirs, err := readHello(c.tls)
-	if err == nil {
+	if err == nil && theirs.version != farewellVersion {
 		return c, theirs, nil
 	}
-	conn.Close()
+	defer conn.Close()
+	if err == nil {
+		return connection{}, hello{}, id.hearFarewell(c.tls)
+	}
 	if _, ok := errors.AsType[*MismatchError](err); ok {
 		return connection{}, hello{}, err
 	}
 	// crypto/tls has no type for the alerts that it receives.
 	if err = plain(err); err.Error() == "tls: bad certificate" {
+		if id.directory.Load().roster.Latest(id.key) == nil {
+			return connection{}, hello{}, ErrNotAdmitted
+		}
 		return connection{}, hello{}, mismatchf("key mismatch: its cluster.toml does not list this member's key")
 	}
 	return connection{}, hello{}, fmt.Errorf("no handshake with %s: %w", address, err)

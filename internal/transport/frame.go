@@ -15,6 +15,8 @@ const (
 	Votes
 	Log
 	Ceremony
+	// Epochs carries what a change of members brings. A link of version 1 drops its frames.
+	Epochs
 )
 
 // A link of version 2 has these channels for its own use.
@@ -69,12 +71,12 @@ func (f frame) appendHeader(data []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(data, uint32(len(f.payload))), byte(f.channel))
 }
 
-// checkHeader allows only the frames that every version of the link has.
+// checkHeader allows the Handler's frames and keep-alives.
 func checkHeader(c Channel, length uint64) error {
 	switch {
 	case length > MaxFrame:
 		return fmt.Errorf("a frame of %d bytes is above the limit of %d", length, MaxFrame)
-	case c > Ceremony:
+	case c > Epochs:
 		return fmt.Errorf("a frame is for the unknown channel %d", c)
 	case c == keepAliveChannel && length > 0:
 		return fmt.Errorf("a keep-alive carries %d bytes", length)

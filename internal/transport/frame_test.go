@@ -40,7 +40,7 @@ func FuzzFrames(f *testing.F) {
 				return
 			}
 			read := data[:len(data)-source.Len()]
-			if got.channel > Ceremony || !bytes.HasSuffix(read, append(got.appendHeader(nil), got.payload...)) {
+			if got.channel > Epochs || !bytes.HasSuffix(read, append(got.appendHeader(nil), got.payload...)) {
 				t.Fatalf("%x gave %+v", read, got)
 			}
 		}
@@ -62,7 +62,7 @@ func FuzzBulkFrames(f *testing.F) {
 				return
 			}
 			switch c := got.channel; {
-			case c >= Votes && c <= Ceremony, c == bulkReceipt && len(got.payload) == receiptSize:
+			case c >= Votes && c <= Epochs, c == bulkReceipt && len(got.payload) == receiptSize:
 			case (c == keepAliveChannel || c == bulkMark || c == twinNotice) && len(got.payload) == 0:
 			default:
 				t.Fatalf("%x gave %+v", data, got)

@@ -88,7 +88,7 @@ func TestTheWarningOfTwinsEnds(t *testing.T) {
 	a, b := newPair(t)
 	a.tuning.mismatchMemory = 20 * time.Millisecond
 	startLinked(a, b)
-	a.Transport.peers[1].warnOfTwins(errTheirTwin)
+	a.Transport.peer(1).warnOfTwins(errTheirTwin)
 	eventually(t, "the warning has gone", func() bool { return a.Peers()[1].Problem == "" })
 }
 
@@ -131,7 +131,7 @@ func TestTheFirstReleasesTLSIsAnsweredInItsVersion(t *testing.T) {
 	a.start()
 	id := must(newIdentity(old.config.Roster, 1, old.config.Key, firstVersion))
 	id.server.CurvePreferences = []tls.CurveID{tls.X25519}
-	c := id.asClient(must(net.Dial("tcp", a.Addr().String())), 0)
+	c := id.asClient(must(net.Dial("tcp", a.Addr().String())), a.config.Roster.Members[0])
 	defer c.socket.Close()
 	if h, err := readHello(c.tls); err != nil || h.version != firstVersion {
 		t.Errorf("got %+v, %v", h, err)

@@ -116,8 +116,11 @@ func newPair(t testing.TB) (arbiter, follower *member) {
 	return members[0], members[1]
 }
 
+// maxJoiners is how many peers a test may add.
+const maxJoiners = 2
+
 func (m *member) start() {
-	m.peers = make([]struct{ inCall, ups, downs atomic.Int32 }, len(m.config.Roster.Members))
+	m.peers = make([]struct{ inCall, ups, downs atomic.Int32 }, len(m.config.Roster.Members)+maxJoiners)
 	m.config.Handler, m.config.Logger = m, slog.New(slog.NewTextHandler(m, nil))
 	m.Transport = must(newTuned(m.config, m.tuning))
 	m.t.Cleanup(func() {
@@ -229,7 +232,7 @@ func (m *member) awaitLog(words ...string) {
 func (m *member) dialByHand(peer int, incarnation, lost uint64) connection {
 	m.t.Helper()
 	id := must(newIdentity(m.config.Roster, m.config.Self, m.config.Key, Version))
-	c, _, err := call(m.t.Context(), id, peer, m.tuning)
+	c, _, err := call(m.t.Context(), id, m.config.Roster.Members[peer], m.tuning)
 	if err != nil {
 		m.t.Fatal(err)
 	}

@@ -38,7 +38,8 @@ func mismatchf(format string, args ...any) error {
 // and its version, so that any two versions can name their difference.
 type hello struct {
 	version uint16
-	// The ID covers the next four fields, which are there to say how two rosters differ.
+	// The ID is that of the cluster's first epoch. It covers the next four fields,
+	// which are there to say how two rosters differ.
 	id              [32]byte
 	cluster, scheme string
 	epoch           uint64

@@ -15,16 +15,21 @@ import (
 // lobby bounds the incoming connections that are not links yet. A newcomer always
 // gets in, since refusing it would let idle strangers keep members out.
 type lobby struct {
+	mu       sync.Mutex
 	capacity int
-
-	mu     sync.Mutex
-	guests []guest // oldest first
-	crowds map[netip.Addr]int
+	guests   []guest // oldest first
+	crowds   map[netip.Addr]int
 }
 
 type guest struct {
 	socket *socket
 	source netip.Addr
+}
+
+func (l *lobby) resize(capacity int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.capacity = capacity
 }
 
 func (l *lobby) enter(s *socket) {

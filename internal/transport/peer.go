@@ -14,24 +14,25 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
-
-	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
 // peer is one other member, through all its links.
 type peer struct {
 	t     *Transport
 	index int
-	name  string
+	entry atomic.Pointer[Contact]
 
-	active  atomic.Pointer[link] // from just before LinkUp until just before LinkDown
-	linked  chan struct{}        // signals that chosen has changed
-	traffic traffic
-	links   *rate.Limiter
-	logs    *rate.Limiter
-	idle    *rate.Limiter // of keep-alives and notices
+	active   atomic.Pointer[link] // from just before LinkUp until just before LinkDown
+	linked   chan struct{}        // signals that chosen has changed
+	admitted chan struct{}        // signals that a term has begun
+	traffic  traffic
+	links    *rate.Limiter
+	logs     *rate.Limiter
+	idle     *rate.Limiter // of keep-alives and notices
 
 	mu         sync.Mutex
+	term       context.Context // ends when the peer is dismissed, or on Close
+	endTerm    context.CancelFunc
 	chosen     *link // the latest, even if it has ended
 	since      time.Time
 	problem    string
@@ -40,15 +41,15 @@ type peer struct {
 	twins      twins
 }
 
-func newPeer(t *Transport, index int, member roster.Member) *peer {
+func newPeer(t *Transport, c Contact) *peer {
 	return &peer{
-		t:      t,
-		index:  index,
-		name:   member.Name,
-		linked: make(chan struct{}, 1),
-		links:  rate.NewLimiter(rate.Every(linkInterval), linkBurst),
-		logs:   rate.NewLimiter(rate.Every(logInterval), logBurst),
-		idle:   rate.NewLimiter(idleFramesPerSecond, idleFramesPerSecond),
+		t:        t,
+		index:    c.Number,
+		admitted: make(chan struct{}, 1),
+		linked:   make(chan struct{}, 1),
+		links:    rate.NewLimiter(rate.Every(linkInterval), linkBurst),
+		logs:     rate.NewLimiter(rate.Every(logInterval), logBurst),
+		idle:     rate.NewLimiter(idleFramesPerSecond, idleFramesPerSecond),
 	}
 }
 
@@ -78,10 +79,19 @@ func (p *peer) liveLink() *link {
 	return nil
 }
 
-// awaitLink dials until either end has made a link. It returns false on Close.
+// awaitLink dials until either end has made a link, or the peer is dismissed. It first
+// waits for a dismissed peer to be admitted again. It returns false on Close.
 func (p *peer) awaitLink(first bool) bool {
-	if p.liveLink() == nil && p.t.ctx.Err() == nil {
-		ctx, cancel := context.WithCancel(p.t.ctx)
+	term := p.currentTerm()
+	for ; term.Err() != nil; term, first = p.currentTerm(), true {
+		select {
+		case <-p.admitted:
+		case <-p.t.ctx.Done():
+			return false
+		}
+	}
+	if p.liveLink() == nil {
+		ctx, cancel := context.WithCancel(term)
 		defer cancel()
 		p.t.goroutines.Go(func() { p.dialUntilLinked(ctx, first) })
 		select {
@@ -159,16 +169,16 @@ func (p *peer) setActive(l *link) {
 	p.since, p.problem, p.logged, p.mismatchAt = time.Now(), "", "", time.Time{}
 	p.mu.Unlock()
 	if l != nil && p.logs.Allow() {
-		p.t.logger.Info("peer connected", "peer", p.name)
+		p.t.logger.Info("peer connected", "peer", p.contact().Name)
 		if l.warning != "" {
-			p.t.logger.Warn(mismatchHeadline, "peer", p.name, "problem", l.warning)
+			p.t.logger.Warn(mismatchHeadline, "peer", p.contact().Name, "problem", l.warning)
 		}
 	}
 }
 
 // report keeps err as the reason why there is no link, and logs it if it is news.
 func (p *peer) report(err error) {
-	if p.t.ctx.Err() != nil {
+	if p.currentTerm().Err() != nil {
 		return
 	}
 	difference, mismatch := errors.AsType[*MismatchError](err)
@@ -180,7 +190,9 @@ func (p *peer) report(err error) {
 		return
 	}
 	level, message := slog.LevelWarn, "no link to peer"
-	if mismatch {
+	if errors.Is(err, ErrNotAdmitted) {
+		level = slog.LevelInfo
+	} else if mismatch {
 		level, message, p.mismatchAt = slog.LevelError, difference.headline, time.Now()
 	}
 	p.problem = problem
@@ -192,7 +204,7 @@ func (p *peer) report(err error) {
 	p.mu.Unlock()
 
 	if news {
-		p.t.logger.Log(context.Background(), level, message, "peer", p.name, "problem", problem)
+		p.t.logger.Log(context.Background(), level, message, "peer", p.contact().Name, "problem", problem)
 	}
 }
 

@@ -5,6 +5,9 @@
 // frames. Those of one kind arrive in order, and none is missing before the last
 // that arrives. Nothing is resent from one link to the next: the Handler hears of
 // each new link and makes up for it.
+//
+// Links join keys, and outlast a change of members. Two ends must be of one cluster,
+// and may be in different epochs of it.
 package transport
 
 import (
@@ -15,6 +18,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -39,8 +43,10 @@ type Handler interface {
 // Config describes one member's end of all its links.
 type Config struct {
 	Roster *roster.Roster
-	Self   int
-	Key    *sign.PrivateKey
+	// Self is the member's number in Roster, whose other members are then its peers. With
+	// NoNumber it has no peers until SetPeers, and its key need not be in Roster.
+	Self int
+	Key  *sign.PrivateKey
 	// Listen is the address to bind. It defaults to the member's own in Roster.
 	Listen string
 	// Listener, if set, is used in place of Listen. Close closes it.
@@ -49,12 +55,18 @@ type Config struct {
 	// CoordinatorFrom is the member's coordinator_from_round, which the handshake
 	// compares. Zero leaves it out of the comparison.
 	CoordinatorFrom uint32
+	// OnRemoved, if set, hears that a peer has refused this member as a removed one. It is
+	// called from any goroutine, and may not Close the transport.
+	OnRemoved func(peer int, removal *RemovedError)
 	// Logger may be nil.
 	Logger *slog.Logger
 	// Delay, if set, holds each frame back before it is written, to imitate a
 	// distant peer. It is called for each frame, from any goroutine.
 	Delay func(peer int) time.Duration
 }
+
+// NoNumber is the Self of a member that names its peers with SetPeers.
+const NoNumber = -1
 
 // PeerState describes the link to one member.
 type PeerState struct {
@@ -73,16 +85,17 @@ var errClosed = errors.New("this member is shutting down")
 
 // Transport is safe for concurrent use.
 type Transport struct {
-	identity *identity
-	tuning   tuning
-	handler  Handler
-	logger   *slog.Logger
-	delay    func(peer int) time.Duration
-	listener net.Listener
+	identity  *identity
+	tuning    tuning
+	handler   Handler
+	onRemoved func(peer int, removal *RemovedError)
+	logger    *slog.Logger
+	delay     func(peer int) time.Duration
+	listener  net.Listener
 	// incarnation tells this run of the member from its earlier ones.
 	incarnation uint64
 
-	peers        []*peer // nil at self
+	peers        atomic.Pointer[[]*peer]
 	lobby        lobby
 	throttle     *throttle
 	dialSlots    chan struct{}
@@ -90,14 +103,15 @@ type Transport struct {
 
 	ctx        context.Context // ends when Close begins
 	cancel     context.CancelFunc
-	start      sync.Once
+	mu         sync.Mutex // orders SetPeers, Start and Close
+	started    bool
 	close      func() error
 	goroutines sync.WaitGroup
 }
 
 // New binds the member's address. Nothing is dialled or accepted until Start.
 func New(c Config) (*Transport, error) {
-	return newTuned(c, defaultTuning(len(c.Roster.Members)))
+	return newTuned(c, defaultTuning(len(c.Roster.First().Members)))
 }
 
 func newTuned(c Config, tuning tuning) (*Transport, error) {
@@ -106,7 +120,7 @@ func newTuned(c Config, tuning tuning) (*Transport, error) {
 		return nil, err
 	}
 	if c.Listener == nil {
-		if c.Listen == "" {
+		if c.Listen == "" && c.Self != NoNumber {
 			c.Listen = c.Roster.Members[c.Self].Address
 		}
 		config := net.ListenConfig{KeepAlive: -1}
@@ -126,7 +140,7 @@ func newTuned(c Config, tuning tuning) (*Transport, error) {
 		delay:        c.Delay,
 		listener:     c.Listener,
 		incarnation:  1 + rand.Uint64()>>1, // links are numbered upwards from it
-		peers:        make([]*peer, members),
+		onRemoved:    c.OnRemoved,
 		lobby:        lobby{capacity: members + spareHandshakes},
 		throttle:     newThrottle(members + spareHandshakes),
 		dialSlots:    make(chan struct{}, max(4, members/8)),
@@ -136,25 +150,30 @@ func newTuned(c Config, tuning tuning) (*Transport, error) {
 	identity.server.GetConfigForClient = t.throttle.admit
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.close = sync.OnceValue(t.shutDown)
-	for i, member := range c.Roster.Members {
-		if i != c.Self {
-			t.peers[i] = newPeer(t, i, member)
-		}
+	if c.Self != NoNumber {
+		t.SetPeers(c.Roster, contactsOf(c.Roster))
 	}
 	return t, nil
 }
 
 // Start begins to dial and to accept. After Close it does nothing.
 func (t *Transport) Start() {
-	t.start.Do(func() {
-		t.goroutines.Go(t.acceptAll)
-		t.goroutines.Go(t.keepLinksAlive)
-		// Each member begins with its successors, so that two which start together
-		// seldom both pay for a handshake.
-		for i := 1; i < len(t.peers); i++ {
-			t.goroutines.Go(t.peers[(t.identity.self+i)%len(t.peers)].run)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.started || t.ctx.Err() != nil {
+		return
+	}
+	t.started = true
+	t.goroutines.Go(t.acceptAll)
+	t.goroutines.Go(t.keepLinksAlive)
+	// Each member begins with its successors, so that two which start together
+	// seldom both pay for a handshake.
+	peers, next := t.allPeers(), t.identity.directory.Load().roster.Index(t.identity.key)+1
+	for i := range peers {
+		if p := peers[(next+i)%len(peers)]; p != nil {
+			t.goroutines.Go(p.run)
 		}
-	})
+	}
 }
 
 // Addr returns the address that the transport listens on.
@@ -182,7 +201,7 @@ func (t *Transport) SendBulk(peer int, c Channel, payload []byte) {
 // linkFor returns the link that can carry a frame, or nil.
 func (t *Transport) linkFor(peer int, c Channel, payload []byte) *link {
 	l := t.activeLink(peer)
-	if l == nil {
+	if l == nil || c == Epochs && !l.upgraded {
 		return nil
 	}
 	if err := checkHeader(c, uint64(len(payload))); err != nil {
@@ -209,21 +228,27 @@ func (t *Transport) Queued(peer int) int {
 }
 
 func (t *Transport) activeLink(peer int) *link {
-	if peer < 0 || peer >= len(t.peers) || t.peers[peer] == nil {
-		return nil
+	if p := t.peer(peer); p != nil {
+		return p.active.Load()
 	}
-	return t.peers[peer].active.Load()
+	return nil
 }
 
 // Peers returns a state for each member, by number. The member's own is zero.
 func (t *Transport) Peers() []PeerState {
-	states := make([]PeerState, len(t.peers))
-	for i, p := range t.peers {
-		if p != nil {
-			states[i] = p.state()
-		}
+	states := make([]PeerState, max(len(t.allPeers()), len(t.identity.directory.Load().roster.Members)))
+	for i := range states {
+		states[i] = t.Peer(i)
 	}
 	return states
+}
+
+// Peer returns the state of one link. It is zero for a number that no peer has.
+func (t *Transport) Peer(number int) PeerState {
+	if p := t.peer(number); p != nil {
+		return p.state()
+	}
+	return PeerState{}
 }
 
 // Close gives queued frames a moment to leave, and ends every link. When it
@@ -231,12 +256,13 @@ func (t *Transport) Peers() []PeerState {
 func (t *Transport) Close() error { return t.close() }
 
 func (t *Transport) shutDown() error {
-	t.start.Do(func() {})
+	t.mu.Lock()
 	t.cancel()
+	t.mu.Unlock()
 	err := t.listener.Close()
 
 	var links []*link
-	for _, p := range t.peers {
+	for _, p := range t.allPeers() {
 		if p == nil {
 			continue
 		}
@@ -267,7 +293,7 @@ func (t *Transport) keepLinksAlive() {
 			return
 		case <-ticker.C:
 		}
-		for i := range t.peers {
+		for i := range t.allPeers() {
 			if l := t.activeLink(i); l != nil {
 				l.keepAlive()
 			}

@@ -65,7 +65,7 @@ func (p *peer) warnOfTwins(warning *MismatchError) {
 	p.twins.warning, p.twins.warnedAt = warning, time.Now()
 	p.mu.Unlock()
 	if news && p.logs.Allow() {
-		p.t.logger.Error(warning.headline, "peer", p.name, "problem", warning.reason)
+		p.t.logger.Error(warning.headline, "peer", p.contact().Name, "problem", warning.reason)
 	}
 }
 
