@@ -26,6 +26,11 @@ type ProvenEntry struct {
 	Index uint64 `json:"index"`
 	Data  []byte `json:"data"`
 	Proof []byte `json:"proof"`
+	// Author and Time are those of the [Entry], and StampProof proves them. All three are
+	// missing if the member could not reach the t other members that must sign for them.
+	Author     string    `json:"author,omitempty"`
+	Time       time.Time `json:"time,omitzero"`
+	StampProof []byte    `json:"stamp_proof,omitempty"`
 	// EpochLinks lead from one epoch of the cluster to the next. There are none until
 	// its members first change.
 	EpochLinks []byte `json:"epoch_links,omitempty"`

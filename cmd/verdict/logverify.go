@@ -16,6 +16,9 @@ const (
 	consistencyKind = "consistency proof"
 )
 
+// entryTimeLayout is RFC 3339 with a fixed width.
+const entryTimeLayout = "2006-01-02T15:04:05.000Z07:00"
+
 func checkLogProofFile(c *cluster.Cluster, text []byte) (proven, error) {
 	var e cluster.Entry
 	if err := e.UnmarshalJSON(text); err != nil {
@@ -23,11 +26,20 @@ func checkLogProofFile(c *cluster.Cluster, text []byte) (proven, error) {
 	}
 	signed, err := c.EntryCheckpoint(e)
 	sum := fmt.Sprintf("%x", sha256.Sum256(e.Data))
-	return proven{
+	result := proven{
 		sentence:   fmt.Sprintf("entry %d of the log is the %d bytes that start %.60q, with SHA-256 %s", e.Index, len(e.Data), e.Data, sum),
 		fields:     map[string]any{"index": e.Index, "bytes": len(e.Data), "sha256": sum, "size": signed.Size, "root": signed.Root},
 		checkpoint: signed,
-	}, err
+	}
+	if e.Author != "" {
+		result.sentence += ", appended by " + safeText(e.Author)
+		result.fields["author"] = e.Author
+	}
+	if !e.Time.IsZero() {
+		result.sentence += " at " + e.Time.UTC().Format(entryTimeLayout)
+		result.fields["time"] = e.Time.UTC()
+	}
+	return result, err
 }
 
 // checkConsistencyFile checks a proof by itself, from the checkpoint that it names.

@@ -4,7 +4,6 @@ package proof
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -51,15 +50,28 @@ func RootMessage(rules *vote.Rules, size uint64, root tlog.Hash) []byte {
 // Encode returns what Decode takes.
 func (p Proof) Encode() []byte {
 	data := binary.BigEndian.AppendUint64([]byte{version}, p.Size)
-	data = codec.AppendCount(append(data, p.Root[:]...), len(p.Signatures))
-	for _, s := range p.Signatures {
-		data = append(append(codec.AppendCount(data, s.Member), byte(len(s.Bytes))), s.Bytes...)
-	}
+	data = appendSignatures(append(data, p.Root[:]...), p.Signatures)
 	data = codec.AppendCount(data, len(p.Path))
 	for _, hash := range p.Path {
 		data = append(data, hash[:]...)
 	}
 	return data
+}
+
+func appendSignatures(data []byte, list []Signature) []byte {
+	data = codec.AppendCount(data, len(list))
+	for _, s := range list {
+		data = append(append(codec.AppendCount(data, s.Member), byte(len(s.Bytes))), s.Bytes...)
+	}
+	return data
+}
+
+func readSignatures(r *codec.Reader) []Signature {
+	list := make([]Signature, r.Count(vote.MaxMembers))
+	for i := range list {
+		list[i] = Signature{Member: int(r.Uint16()), Bytes: r.Bytes(int(r.Byte()))}
+	}
+	return list
 }
 
 // Decode reads a proof. It checks only its form.
@@ -71,10 +83,7 @@ func Decode(data []byte) (Proof, error) {
 	var p Proof
 	p.Size = r.Uint64()
 	copy(p.Root[:], r.Bytes(tlog.HashSize))
-	p.Signatures = make([]Signature, r.Count(vote.MaxMembers))
-	for i := range p.Signatures {
-		p.Signatures[i] = Signature{Member: int(r.Uint16()), Bytes: r.Bytes(int(r.Byte()))}
-	}
+	p.Signatures = readSignatures(r)
 	p.Path = make(tlog.RecordProof, r.Count(maxDepth))
 	for i := range p.Path {
 		copy(p.Path[i][:], r.Bytes(tlog.HashSize))
@@ -104,22 +113,26 @@ func Check(rules *vote.Rules, index uint64, data, encoded []byte) error {
 }
 
 func (c Checkpoint) checkSignatures(rules *vote.Rules) error {
-	if len(c.Signatures) < rules.Quorum() {
-		return fmt.Errorf("the root has %d signers, and needs %d", len(c.Signatures), rules.Quorum())
+	return checkSigners(rules, "the root", RootMessage(rules, c.Size, c.Root), c.Signatures, rules.Quorum())
+}
+
+// checkSigners says why a message lacks the signatures of enough different members.
+func checkSigners(rules *vote.Rules, what string, message []byte, list []Signature, need int) error {
+	if len(list) < need {
+		return fmt.Errorf("%s has %d signers, and needs %d", what, len(list), need)
 	}
-	message := RootMessage(rules, c.Size, c.Root)
-	checks := make([]sign.Check, len(c.Signatures))
-	for i, s := range c.Signatures {
+	checks := make([]sign.Check, len(list))
+	for i, s := range list {
 		switch {
 		case s.Member >= rules.Members:
 			return fmt.Errorf("signer %d is not a member", s.Member)
-		case i > 0 && s.Member <= c.Signatures[i-1].Member:
+		case i > 0 && s.Member <= list[i-1].Member:
 			return fmt.Errorf("signer %d is repeated or out of order", s.Member)
 		}
 		checks[i] = sign.Check{Member: s.Member, Message: message, Signature: s.Bytes}
 	}
 	if !rules.Verifier.Verify(checks...) {
-		return errors.New("a signature on the root is bad, or is for another cluster")
+		return fmt.Errorf("a signature on %s is bad, or is for another cluster", what)
 	}
 	return nil
 }
