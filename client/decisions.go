@@ -82,6 +82,9 @@ type FeedQuery struct {
 	Wait time.Duration
 	// Certificates asks for each decision's proof.
 	Certificates bool
+	// Prefix keeps only the names that start with it, and implies Opaque. A page may
+	// then be empty although more decisions follow. The feed ends where Cursor stays put.
+	Prefix string
 }
 
 // Page is a stretch of the feed.
@@ -103,6 +106,10 @@ func (c *Client) Decisions(ctx context.Context, q FeedQuery) (Page, error) {
 	if q.Limit != 0 {
 		query.Set("limit", strconv.Itoa(q.Limit))
 	}
+	if q.Prefix != "" {
+		query.Set("prefix", q.Prefix)
+		q.Opaque = true
+	}
 	// A member takes Go's own User-Agent for a reader that counts.
 	header := http.Header{"User-Agent": {"Go-http-client/1.1"}}
 	if q.Opaque {
@@ -114,7 +121,7 @@ func (c *Client) Decisions(ctx context.Context, q FeedQuery) (Page, error) {
 	}
 	next := q.After + uint64(len(page.Decisions))
 	// The opaque cursors of a member that has rejoined start above 0.
-	if rebased := q.Opaque && q.After == 0 && page.Cursor > next; page.Cursor != next && !rebased {
+	if mayJump := q.Opaque && q.After == 0 || q.Prefix != ""; page.Cursor < next || page.Cursor > next && !mayJump {
 		return Page{}, c.unexpected("its cursor does not follow its decisions")
 	}
 	return page, nil

@@ -110,6 +110,14 @@ paths:
           in: query
           description: The cursor of the previous page.
           schema: { type: integer, format: int64, minimum: 0, default: 0 }
+        - name: last
+          in: query
+          description: In place of "after", start this many decisions before the end.
+          schema: { type: integer, format: int64, minimum: 0 }
+        - name: prefix
+          in: query
+          description: Keep only the names that start with this. A page may then be empty although its cursor has moved on.
+          schema: { type: string }
         - name: limit
           in: query
           schema: { type: integer, minimum: 1, maximum: 10000, default: 1000 }
@@ -129,6 +137,43 @@ paths:
                 properties:
                   decisions: { type: array, items: { $ref: "#/components/schemas/Decision" } }
                   cursor: { type: integer, format: int64 }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+
+  /v1/questions:
+    get:
+      operationId: getQuestions
+      summary: List the undecided questions, with who has proposed what
+      parameters:
+        - name: prefix
+          in: query
+          description: Keep only the names that start with this.
+          schema: { type: string }
+        - name: waiting
+          in: query
+          description: Keep only the questions that lack this member's proposal.
+          schema: { type: boolean, default: false }
+        - name: after
+          in: query
+          description: The "next" of the previous page.
+          schema: { type: string }
+        - name: limit
+          in: query
+          schema: { type: integer, minimum: 1, maximum: 10000, default: 1000 }
+      responses:
+        "200":
+          description: A page, sorted by name, with any backlog after the others. It may be short although more follow.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [questions]
+                properties:
+                  questions: { type: array, items: { $ref: "#/components/schemas/OpenQuestion" } }
+                  next: { type: string, description: It is missing on the last page. }
         "400": { $ref: "#/components/responses/BadInput" }
         "401": { $ref: "#/components/responses/Unauthorized" }
         "429": { $ref: "#/components/responses/Full" }
@@ -562,6 +607,20 @@ components:
         lacking: { type: array, items: { type: string }, description: The members whose proposal has not been seen. }
         needed: { type: integer, description: How many more members must propose the leading value. }
         deadline: { $ref: "#/components/schemas/OwnDeadline" }
+    OpenQuestion:
+      type: object
+      required: [name, proposed_yes, proposed_no, lacking, needed, round]
+      properties:
+        name: { $ref: "#/components/schemas/Name" }
+        proposed_yes: { type: array, items: { type: string }, description: "Members' names." }
+        proposed_no: { type: array, items: { type: string } }
+        lacking: { type: array, items: { type: string }, description: The members whose proposal has not been seen. }
+        needed: { type: integer, description: How many more members must propose the leading value. }
+        round: { type: integer, format: int64, description: Above zero once the members are voting on the proposals. }
+        since: { type: string, format: date-time, description: When the question last entered this member's memory. }
+        deadline: { $ref: "#/components/schemas/OwnDeadline" }
+        backlog: { type: boolean, description: Every member that has proposed has more than its share of the open questions. }
+        parked: { type: boolean, description: "The question has left this member's memory, so only its own proposal is listed." }
     OwnDeadline:
       type: string
       format: date-time

@@ -54,6 +54,9 @@ type Member interface {
 	// Questions returns up to limit undecided questions, and the latest
 	// decisions, newest first.
 	Questions(limit int) (pending []Question, recent []Decision)
+	// OpenQuestions returns a page of the undecided questions. It fails with ErrInvalid
+	// or ErrClosed.
+	OpenQuestions(query QuestionQuery) (QuestionPage, error)
 	// Question returns what is known of one undecided name. It lists no members if
 	// the question is not in memory.
 	Question(name string) Question

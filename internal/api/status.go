@@ -25,8 +25,10 @@ type Question struct {
 	Age   time.Duration // since it last entered this member's memory
 	// Yes, No and Lacking sort the members by the proposals seen here.
 	Yes, No, Lacking []int
-	// Deadline is this member's own, if it has one. Only Member.Question sets it.
+	// Deadline is this member's own, if it has one.
 	Deadline time.Time
+	// Backlog and Parked are as in OpenQuestion.
+	Backlog, Parked bool
 }
 
 // Stats counts what a member has done since it started.

@@ -44,6 +44,16 @@ func (m *Member) Questions(now time.Duration, limit int) []api.Question {
 	return m.engine.Questions(now, limit)
 }
 
+// OpenQuestions returns a page of the users' undecided questions, and the cursor of
+// the next page if there is one.
+func (m *Member) OpenQuestions(now time.Duration, query api.QuestionQuery) (page []api.Question, next string, err error) {
+	page, next, err = m.engine.List(now, query)
+	for i := range page {
+		page[i].Deadline = m.deadlines.At(page[i].Name)
+	}
+	return page, next, err
+}
+
 // Question returns what is known of one undecided name.
 func (m *Member) Question(now time.Duration, name string) api.Question {
 	question, _ := m.engine.Question(now, vote.UserKey(name))

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 )
@@ -49,6 +50,19 @@ func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decisi
 	}
 	slices.Reverse(recent)
 	return pending, recent
+}
+
+// OpenQuestions implements api.Member.
+func (n *Node) OpenQuestions(query api.QuestionQuery) (api.QuestionPage, error) {
+	if _, _, stuck := n.stuckStore(); stuck { // it may be holding the lock
+		return api.QuestionPage{}, api.Refuse(api.ErrClosed, "the member's disk does not answer")
+	}
+	page, next, err := n.member.OpenQuestions(n.lock(), query)
+	n.unlock()
+	if err != nil {
+		return api.QuestionPage{}, n.explain(err)
+	}
+	return api.QuestionPage{Questions: api.DescribeQuestions(n.Status(), time.Now(), page...), Next: next}, nil
 }
 
 // Question implements api.Member.

@@ -3,21 +3,15 @@ package httpapi
 import (
 	"context"
 	"errors"
-	"math"
 	"net/http"
 	"strings"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
-	"github.com/verdict-bft/verdict/internal/setup/cursors"
 )
 
-const (
-	// maxPageCertificates is the bytes of certificates after which a page ends.
-	maxPageCertificates = 4 << 20
-	// resultCost is about the memory that a lookup keeps for each name, beside its text.
-	resultCost = 128
-)
+// resultCost is about the memory that a lookup keeps for each name, beside its text.
+const resultCost = 128
 
 // What a member knows of a name.
 const (
@@ -132,63 +126,4 @@ func (h *handler) postLookup(_ http.ResponseWriter, r *request) error {
 			Results []stateBody `json:"results"`
 		}{results})
 	})
-}
-
-func (h *handler) getFeed(_ http.ResponseWriter, r *request) error {
-	after, limit := r.query.number("after", 0, 0, math.MaxInt64), r.query.limit(api.MaxPage)
-	certified, wait := r.query.flag("certificates", false), r.query.wait(0)
-	if r.query.err != nil {
-		return r.query.err
-	}
-	ctx, cancel := r.waitFor(wait)
-	defer cancel()
-
-	position, cursor, err := h.cursors.Resolve(after, r.cursorStyle())
-	if err != nil {
-		return err
-	}
-	if _, err := h.member.Decisions(ctx, position, 1); ignoreTimeout(err) != nil {
-		return err
-	}
-	return r.serveLarge(func(w http.ResponseWriter) error {
-		// A page may wait for the decisions in it to be synced, but not for new ones.
-		decisions, err := h.member.Decisions(withoutWaiting(), position, limit)
-		if ignoreTimeout(err) != nil {
-			return err
-		}
-		return h.writeFeed(w, decisions, cursor, certified)
-	})
-}
-
-// writeFeed sends the decisions that follow a cursor.
-func (h *handler) writeFeed(w http.ResponseWriter, decisions []api.Decision, cursor uint64, certified bool) (err error) {
-	page := make([]decisionBody, 0, len(decisions))
-	size := 0
-	for _, d := range decisions {
-		cursor++
-		entry := decisionBody{Name: d.Name, Value: d.Value, Round: d.Round, Cursor: cursor}
-		if certified {
-			if entry.Certificate, err = h.member.Certificate(d.Name); err != nil {
-				return err
-			}
-		}
-		page = append(page, entry)
-		if size += len(entry.Certificate); size >= maxPageCertificates {
-			break
-		}
-	}
-	return writeJSON(w, http.StatusOK, struct {
-		Decisions []decisionBody `json:"decisions"`
-		Cursor    uint64         `json:"cursor"`
-	}{page, cursor})
-}
-
-// cursorStyle recognises the client package, which demands counted cursors
-// unless it says otherwise in its User-Agent. Its first release sends nothing
-// that names it, but it always sends Go's User-Agent and these two parameters.
-func (r *request) cursorStyle() cursors.Style {
-	if strings.HasPrefix(r.UserAgent(), "Go-http-client/") && r.query.Has("wait") && r.query.Has("certificates") {
-		return cursors.Counted
-	}
-	return cursors.Opaque
 }

@@ -61,6 +61,7 @@ type handler struct {
 	budgets     [accessKinds]*budget
 	connections *connections
 	growth      *growth
+	lister      lister
 	// probes lets all the readiness probes in progress share one look at the member.
 	probes singleflight.Group
 	// running ends when the server stops.

@@ -1,6 +1,10 @@
 package httpapi
 
-import "time"
+import (
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/api"
+)
 
 // progressBody says how far an undecided name has come. Like stateBody, it has no value.
 type progressBody struct {
@@ -20,20 +24,7 @@ func (h *handler) progress(name, state, message string) progressBody {
 	if len(question.Yes)+len(question.No) == 0 {
 		return body
 	}
-	status := h.member.Status()
-	names := map[int]string{status.Member: status.Name}
-	for _, peer := range status.Peers {
-		names[peer.Member] = peer.Name
-	}
-	named := func(members []int) (list []string) {
-		for _, member := range members {
-			list = append(list, names[member])
-		}
-		return list
-	}
-	body.Yes, body.No, body.Lacking = named(question.Yes), named(question.No), named(question.Lacking)
-	// A value needs one proposal more than there may be faulty members.
-	tolerated := status.Members - status.Quorum
-	body.Needed = max(0, tolerated+1-max(len(question.Yes), len(question.No)))
+	described := api.DescribeQuestions(h.member.Status(), time.Now(), question)[0]
+	body.Yes, body.No, body.Lacking, body.Needed = described.Yes, described.No, described.Lacking, described.Needed
 	return body
 }

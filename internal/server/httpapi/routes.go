@@ -21,6 +21,7 @@ type route struct {
 func (h *handler) routes() []route {
 	return slices.Concat(
 		h.basicRoutes(),
+		h.inboxRoutes(),
 	)
 }
 
@@ -30,7 +31,7 @@ func (h *handler) basicRoutes() []route {
 		{"POST", "/v1/deadlines", writeAccess, nil, h.postDeadlines},
 		{"GET", namePrefix + "{name}", readAccess, []string{"wait", "certificate"}, h.getDecisionByPath},
 		{"GET", "/v1/decision", readAccess, []string{"name", "wait", "certificate"}, h.getDecisionByQuery},
-		{"GET", "/v1/decisions", readAccess, []string{"after", "limit", "wait", "certificates"}, h.getFeed},
+		{"GET", "/v1/decisions", readAccess, []string{"after", "last", "prefix", "limit", "wait", "certificates"}, h.getFeed},
 		{"POST", "/v1/lookup", readAccess, []string{"wait"}, h.postLookup},
 		{"GET", "/v1/status", readAccess, nil, h.getStatus},
 

@@ -3,10 +3,13 @@
 package fakemember
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 )
@@ -166,6 +169,18 @@ func (m *Member) Questions(limit int) (pending []api.Question, recent []api.Deci
 	recent = slices.Clone(m.feed[max(0, len(m.feed)-limit):])
 	slices.Reverse(recent)
 	return m.Undecided[:min(limit, len(m.Undecided))], recent
+}
+
+// OpenQuestions implements api.Member. Its cursor is a name.
+func (m *Member) OpenQuestions(query api.QuestionQuery) (page api.QuestionPage, err error) {
+	found := slices.DeleteFunc(slices.Clone(m.Undecided), func(q api.Question) bool {
+		return q.Name < query.After || !strings.HasPrefix(q.Name, query.Prefix) || query.Waiting && !slices.Contains(q.Lacking, m.State.Member)
+	})
+	if limit := cmp.Or(query.Limit, api.DefaultPage); len(found) > limit {
+		found, page.Next = found[:limit], found[limit].Name
+	}
+	page.Questions = api.DescribeQuestions(m.State, time.Now(), found...)
+	return page, nil
 }
 
 // Question implements api.Member.
