@@ -22,6 +22,8 @@ func commands() []*cobra.Command {
 		newNodeCommand(),
 		newProposeCommand(),
 		newGetCommand(),
+		newListCommand(),
+		newWatchCommand(),
 		newLogCommand(),
 		newStatusCommand(),
 		newHealthCommand(),

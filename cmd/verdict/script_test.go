@@ -49,6 +49,7 @@ func TestScripts(t *testing.T) {
 			"copydir":        scriptCopyDir,
 			"append":         scriptAppend,
 			"dropline":       scriptDropLine,
+			"awaitfile":      scriptAwaitFile,
 			"awaitstatus":    scriptAwaitStatus,
 			"serve-unready":  scriptServeUnready,
 			"selfsigned":     scriptSelfSigned,
@@ -124,6 +125,18 @@ func scriptAwaitStatus(ts *testscript.TestScript, _ bool, args []string) {
 		}
 	}
 	ts.Fatalf("the status never matched")
+}
+
+// awaitfile FILE PATTERN waits until a line of a file matches.
+func scriptAwaitFile(ts *testscript.TestScript, _ bool, args []string) {
+	pattern := regexp.MustCompile("(?m)" + args[1])
+	var text []byte
+	for limit := time.Now().Add(time.Minute); time.Now().Before(limit); time.Sleep(20 * time.Millisecond) {
+		if text, _ = os.ReadFile(ts.MkAbs(args[0])); pattern.Match(text) {
+			return
+		}
+	}
+	ts.Fatalf("the file never matched:\n%s", text)
 }
 
 // selfsigned PREFIX HOST writes PREFIX.crt and PREFIX.key.
