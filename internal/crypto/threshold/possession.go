@@ -28,7 +28,7 @@ type possession struct {
 }
 
 func provePossession(secret *circl.Scalar) []byte {
-	return signHash(secret, groupkey.HashWithTag(commit(secret).BytesCompressed(), possessionTag))
+	return sign(secret, commit(secret).BytesCompressed(), possessionTag)
 }
 
 // checkPossessions verifies the proofs as one aggregate signature, which is sound

@@ -7,7 +7,6 @@ import (
 	"fmt"
 
 	circl "github.com/cloudflare/circl/ecc/bls12381"
-	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 
 	"github.com/verdict-bft/verdict/internal/crypto/threshold/groupkey"
 	"github.com/verdict-bft/verdict/internal/format/vote"
@@ -28,16 +27,14 @@ var _ vote.ShareSigner = (*SecretShares)(nil)
 
 // SignShare returns the member's share of the signature that round calls for.
 func (s *SecretShares) SignShare(round uint32, message []byte) []byte {
-	return signHash(&s.scalars[groupkey.OfRound(round)], groupkey.HashToCurve(message))
+	return sign(&s.scalars[groupkey.OfRound(round)], message, groupkey.Ciphersuite)
 }
 
-// signHash returns an uncompressed point.
-func signHash(secret *circl.Scalar, hash bls.G1Affine) []byte {
-	encoded := hash.RawBytes()
+// sign returns an uncompressed point. It hashes with circl too, because circl checks
+// at length any point that comes from outside.
+func sign(secret *circl.Scalar, message []byte, tag string) []byte {
 	var point circl.G1
-	if err := point.SetBytes(encoded[:]); err != nil {
-		panic("threshold: " + err.Error()) // hashing to the curve always ends in G1
-	}
+	point.Hash(message, []byte(tag))
 	point.ScalarMult(secret, &point)
 	return point.Bytes()
 }

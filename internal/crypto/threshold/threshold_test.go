@@ -111,13 +111,16 @@ func TestBadSharesAreNamedAndLeftOut(t *testing.T) {
 	keys, secrets := thresholdtest.Deal(7, 1)
 	good := signAll(secrets, 1, message)
 	want, _ := keys.Combine(1, message, good)
+	// These members' weights are 5 and -5, so the same error at both would cancel.
+	outside := torsion(t)
+	hidden := map[int]bls.G1Affine{0: outside, 3: *new(bls.G1Affine).Neg(&outside)}
 	for name, spoil := range map[string]func(member int) []byte{
 		"empty":           func(int) []byte { return nil },
 		"long":            func(m int) []byte { return append(slices.Clone(good[m].Signature), 0) },
 		"zeros":           func(int) []byte { return make([]byte, threshold.ShareSize) },
 		"identity":        func(int) []byte { b := new(bls.G1Affine).RawBytes(); return b[:] },
 		"off the curve":   func(m int) []byte { b := slices.Clone(good[m].Signature); b[95] ^= 1; return b },
-		"outside G1":      func(m int) []byte { return shifted(t, good[m].Signature, torsion(t)) },
+		"outside G1":      func(m int) []byte { return shifted(t, good[m].Signature, hidden[m]) },
 		"another's":       func(m int) []byte { return good[m+1].Signature },
 		"another message": func(m int) []byte { return secrets[m].SignShare(1, []byte("another")) },
 		"the other key":   func(m int) []byte { return secrets[m].SignShare(0, message) },

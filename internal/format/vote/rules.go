@@ -30,6 +30,18 @@ type Group interface {
 	// Combine returns a verified group signature, or nil if too few shares are
 	// good. It also lists the members whose shares it found to be bad.
 	Combine(round uint32, message []byte, shares []Share) (signature []byte, bad []int)
+	// CombineAll gives each combination the result of Combine, at less cost.
+	CombineAll(work []Combination)
+}
+
+// Combination holds the arguments and the results of one call of Group.Combine.
+type Combination struct {
+	Round   uint32
+	Message []byte
+	Shares  []Share
+
+	Signature []byte
+	Bad       []int
 }
 
 // ShareSigner makes one member's shares.

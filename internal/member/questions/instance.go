@@ -62,6 +62,7 @@ type instance struct {
 	state     state
 	archived  bool // the archive has our proposal
 	touched   bool // the core has had input since it last ran
+	combining bool // one of its ballots waits in voter.ripe
 	forgotten bool // the table no longer has it
 	offer     offer
 }

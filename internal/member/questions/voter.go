@@ -17,6 +17,7 @@ type voter struct {
 	evidence *dossier
 
 	decisions []decision // not yet in the archive
+	ripe      []cast     // ballots with enough shares to combine, at most one for each instance
 }
 
 // take gives a vote to the core, and reports whether it was new.
@@ -34,7 +35,7 @@ func (v *voter) take(in *instance, r ref, path consensus.Path) bool {
 		v.evidence.keepConflict(in, r)
 	}
 	if v.core.GroupProofs {
-		v.combine(in, r.round, r.value)
+		v.noteShare(in, r.round, r.value)
 	}
 	return true
 }
@@ -60,6 +61,7 @@ func (v *voter) takeOwn(in *instance, r ref) {
 // settle ends a call from outside. Cores run only here, so each sees all that a
 // message brought before it chooses.
 func (v *voter) settle() {
+	v.combineRipe()
 	for _, in := range v.table.touched {
 		in.touched = false
 		v.run(in)

@@ -105,3 +105,9 @@ func (g *standInGroup) Combine(round uint32, message []byte, shares []vote.Share
 	}
 	return g.key.SignShare(round, message), bad
 }
+
+func (g *standInGroup) CombineAll(work []vote.Combination) {
+	for i, c := range work {
+		work[i].Signature, work[i].Bad = g.Combine(c.Round, c.Message, c.Shares)
+	}
+}

@@ -1,7 +1,7 @@
 package groupkey
 
 import (
-	"slices"
+	"crypto/rand"
 
 	bls "github.com/consensys/gnark-crypto/ecc/bls12-381"
 	"github.com/consensys/gnark-crypto/ecc/bls12-381/fr"
@@ -57,46 +57,70 @@ func (p *PublicKeys) decodeShares(shares []vote.Share) (points []point, malforme
 	return points, malformed
 }
 
-// combine interpolates the first shares that reach the threshold, and returns
-// the result if it verifies.
+// combine returns the interpolation of the shares, if it verifies.
 func (k *groupKey) combine(hash bls.G1Affine, points []point) []byte {
-	points = points[:k.threshold]
-	values := make([]bls.G1Affine, len(points))
-	for i := range points {
-		values[i] = points[i].value
-	}
-	var sum bls.G1Affine
-	if _, err := sum.MultiExp(values, lagrangeAtZero(points), OneTask); err != nil {
-		return nil
-	}
-	// A pairing cannot see a component outside G1, so it is no check for one.
-	if sum.IsInfinity() || !sum.IsInSubGroup() || !k.verify(hash, sum) {
+	sum, ok := k.interpolate(points)
+	if !ok || !k.verify(hash, sum) {
 		return nil
 	}
 	encoded := sum.Bytes()
 	return encoded[:]
 }
 
-// lagrangeAtZero returns each share's weight. Member i holds the value at i+1.
-func lagrangeAtZero(points []point) []fr.Element {
-	xs := make([]fr.Element, len(points))
-	product := fr.One()
-	for i := range points {
-		xs[i].SetUint64(uint64(points[i].member + 1))
-		product.Mul(&product, &xs[i])
+// CombineAll is Combine for many messages, with one pairing check for each key. If that
+// check fails, it combines each message alone, which finds the bad shares.
+func (p *PublicKeys) CombineAll(work []vote.Combination) {
+	var tries [Count]attempts
+	for i := range work {
+		c, key := &work[i], OfRound(work[i].Round)
+		points, malformed := p.decodeShares(c.Shares)
+		if c.Signature, c.Bad = nil, malformed; len(points) < p.keys[key].threshold {
+			continue
+		}
+		if sum, ok := p.keys[key].interpolate(points); ok {
+			tries[key].add(c, sum)
+		} else {
+			c.Signature, c.Bad = p.Combine(c.Round, c.Message, c.Shares)
+		}
 	}
-	denominators := slices.Clone(xs)
-	for i := range xs {
-		for j := range xs {
-			if i != j {
-				var difference fr.Element
-				denominators[i].Mul(&denominators[i], difference.Sub(&xs[j], &xs[i]))
+	for key, try := range tries {
+		verified := len(try.work) > 0 && p.keys[key].verifyAll(try.hashes, try.signatures)
+		for i, c := range try.work {
+			if verified {
+				encoded := try.signatures[i].Bytes()
+				c.Signature = encoded[:]
+			} else {
+				c.Signature, c.Bad = p.Combine(c.Round, c.Message, c.Shares)
 			}
 		}
 	}
-	weights := fr.BatchInvert(denominators)
-	for i := range weights {
-		weights[i].Mul(&weights[i], &product)
+}
+
+// attempts are combinations under one key that have not been verified.
+type attempts struct {
+	work               []*vote.Combination
+	hashes, signatures []bls.G1Affine
+}
+
+func (a *attempts) add(c *vote.Combination, signature bls.G1Affine) {
+	a.work, a.hashes, a.signatures = append(a.work, c), append(a.hashes, HashToCurve(c.Message)), append(a.signatures, signature)
+}
+
+// weightBytes sets the chance that verifyAll accepts a false signature to 2^-128.
+const weightBytes = 16
+
+// verifyAll is the small-exponents batch test, for signatures that are known to be in
+// G1. Random weights keep liars from making their errors cancel.
+func (k *groupKey) verifyAll(hashes, signatures []bls.G1Affine) bool {
+	if len(hashes) == 1 {
+		return k.verify(hashes[0], signatures[0])
 	}
-	return weights
+	weights := make([]fr.Element, len(hashes))
+	weights[0].SetOne() // one weight may be known, as only their ratios matter
+	for i := range weights[1:] {
+		var random [weightBytes]byte
+		rand.Read(random[:])
+		weights[i+1].SetBytes(random[:])
+	}
+	return k.verify(weightedSum(hashes, weights), weightedSum(signatures, weights))
 }
