@@ -59,8 +59,10 @@ type Poll struct {
 	Opened time.Time `json:"opened"`
 	Ends   time.Time `json:"ends,omitzero"`
 	Closed time.Time `json:"closed,omitzero"`
-	// Proof is set when a closed poll is fetched by its name.
-	Proof []byte `json:"proof,omitempty"`
+	// Proof is set when a closed poll is fetched by its name. EpochLinks come with it
+	// once the cluster has changed its members.
+	Proof      []byte `json:"proof,omitempty"`
+	EpochLinks []byte `json:"epoch_links,omitempty"`
 }
 
 // PollQuery selects a page of polls.
