@@ -26,8 +26,9 @@ type orderedLog struct {
 	awaited           bool // a ticket names the next flush
 
 	// What is durable, and so may be shown.
-	head   log.Head
-	proven uint64
+	head     log.Head
+	proven   uint64
+	attested uint64
 }
 
 func (m *Member) openLog() (err error) {
@@ -120,8 +121,8 @@ func (m *Member) releaseLog(out log.Output) {
 	m.votes.keep(out.Journal)
 	m.agree(out.Proposals, out.Wants)
 	// An entry can be read before its append returns.
-	if l := &m.log; out.Head != l.head || out.Proven != l.proven {
-		l.head, l.proven = out.Head, out.Proven
+	if l := &m.log; out.Head != l.head || out.Proven != l.proven || out.Attested != l.attested {
+		l.head, l.proven, l.attested = out.Head, out.Proven, out.Attested
 		m.config.OnLog()
 	}
 	for _, s := range out.Ordered {

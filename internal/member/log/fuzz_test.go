@@ -31,6 +31,8 @@ func FuzzFrame(f *testing.F) {
 		for _, frame := range slices.Backward(append(c.sent,
 			sentFrame{from: 1, payload: list[1:2].append(newFrame(KindStatements, 0))},
 			sentFrame{from: 1, payload: append(Slot{1, 0}.append(newFrame(KindRefusal, 0)), byte(conflict))},
+			sentFrame{from: 1, payload: (&factRequest{topic: topic{PollRecord, "subject"}}).frame()},
+			sentFrame{from: 1, payload: (&attestation{[]byte("fact"), []byte("signature")}).frame()},
 		)) {
 			if kind := KindOf(frame.payload); !seen[kind] {
 				seen[kind] = true
@@ -38,7 +40,7 @@ func FuzzFrame(f *testing.F) {
 			}
 		}
 	}
-	if len(seen) != int(KindStatements) {
+	if len(seen) != int(KindAttestation) {
 		f.Fatalf("the seeds have only the kinds %v", seen)
 	}
 	rules := newCluster(f).ring.Rules

@@ -107,6 +107,8 @@ type Output struct {
 	Head    Head
 	// Proven is the highest index that Prove has a proof for.
 	Proven uint64
+	// Attested rises whenever Attest has the signatures on another fact.
+	Attested uint64
 }
 
 func (o Output) followedBy(next Output) Output {
@@ -153,6 +155,8 @@ type Machine struct {
 	amnesia    amnesia
 	agreed     agreedState
 	alarm      alarm
+
+	attestations attestations
 
 	lateEchoes []*lateSlot // to sign at the next Flush
 	stall      retry
@@ -243,7 +247,7 @@ func (m *Machine) Flush(now time.Duration) (Output, error) {
 			m.store.unsynced, m.unjournaled = false, nil
 		}
 	}
-	out.Head, out.Proven = m.shown, m.roots.latest.Size
+	out.Head, out.Proven, out.Attested = m.shown, m.roots.latest.Size, m.attestations.count
 	return out, nil
 }
 
@@ -277,6 +281,7 @@ func (m *Machine) advance() {
 	m.fetchMissing()
 	m.tendStall()
 	m.tendRoots()
+	m.tendAttestations()
 	m.drainOutboxes()
 	m.feedPeers()
 }

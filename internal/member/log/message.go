@@ -40,6 +40,8 @@ const (
 	KindFollow
 	KindOutlines
 	KindStatements
+	KindFactRequest
+	KindAttestation
 )
 
 // IsNew reports whether a member that has not upgraded is unable to parse the kind.
@@ -110,6 +112,10 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 		message = r.outlines()
 	case KindStatements:
 		message = r.statements()
+	case KindFactRequest:
+		message = r.factRequest()
+	case KindAttestation:
+		message = r.attestation()
 	default:
 		r.Fail(codec.ErrRange)
 	}

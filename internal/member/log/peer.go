@@ -35,6 +35,7 @@ type peer struct {
 	trust         trust
 	budget        int
 	rootWanted    uint64 // the size of the log whose root it wants signed, or 0
+	factsWanted   []*factRequest
 
 	// Its log.
 	hasTold   bool
@@ -86,6 +87,7 @@ func (m *Machine) LinkUp(member int) {
 	if p.spend(lookupCost) {
 		m.probe(member)
 		m.resendLate(member)
+		m.askForFactsAgain(member)
 		p.budget -= m.resend(member)
 	}
 	// What has backed off for want of this peer need wait no longer. A first wait
