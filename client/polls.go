@@ -69,22 +69,21 @@ func (c *Client) Vote(ctx context.Context, name, id string, yes bool) (Poll, err
 	return c.checkPoll(poll, name, id, err)
 }
 
-// Poll returns a poll as it stands, with its proof if it has closed, or [ErrUnknown].
+// Poll returns a poll as it stands, or [ErrUnknown]. A closed poll has its proof, unless
+// the member cannot reach a third of the members to get their signatures.
+//
 // An empty ID stands for the name's only poll. If the name has several, the error is
 // both [ErrConflict] and a [*SeveralPollsError].
 func (c *Client) Poll(ctx context.Context, name, id string) (Poll, error) {
 	return c.poll(ctx, name, id, 0)
 }
 
-// WaitPoll is [Client.Poll] once the poll has closed. The poll need not have opened yet.
+// WaitPoll is [Client.Poll] once the poll has closed and has its proof. The poll need not
+// have opened yet.
 func (c *Client) WaitPoll(ctx context.Context, name, id string) (Poll, error) {
 	for {
 		poll, err := c.poll(ctx, name, id, longPoll)
-		refusal, _ := errors.AsType[*Error](err)
-		switch {
-		case err == nil && poll.State == PollOpen, errors.Is(err, ErrUnknown):
-		case refusal != nil && refusal.StatusCode == http.StatusGatewayTimeout: // closed, but not yet signed
-		default:
+		if poll.Proof != nil || err != nil && !errors.Is(err, ErrUnknown) {
 			return poll, err
 		}
 	}

@@ -412,6 +412,127 @@ paths:
         "503": { $ref: "#/components/responses/Unavailable" }
         "504": { $ref: "#/components/responses/NoQuorum" }
 
+  /v1/polls:
+    post:
+      operationId: openPoll
+      summary: Open a poll
+      description: Needs the API token. Opening is not voting. If a poll with these terms exists, that one is returned.
+      parameters:
+        - $ref: "#/components/parameters/quorumWait"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [name]
+              properties:
+                name: { $ref: "#/components/schemas/Name" }
+                about: { type: string, maxLength: 4096, description: "What is to be approved, in up to 4,096 bytes." }
+                need:
+                  description: The yeses that approve the poll. The default is a majority.
+                  oneOf:
+                    - { type: string, enum: [majority, all] }
+                    - { type: integer, minimum: 1 }
+                for: { type: string, example: 1h, description: "How long the poll stays open. Without it, or with 0s, it has no end." }
+      responses:
+        "200": { $ref: "#/components/responses/Poll" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+    get:
+      operationId: listPolls
+      summary: List the open polls, or the closed ones
+      description: The poll that opened last, or closed last, comes first. The polls have no proofs.
+      parameters:
+        - { name: closed, in: query, description: The closed polls in place of the open ones., schema: { type: boolean, default: false } }
+        - { name: waiting, in: query, description: Only the polls in which this member can still vote., schema: { type: boolean, default: false } }
+        - { name: before, in: query, description: The "next" of the previous page., schema: { type: integer, format: int64, minimum: 0 } }
+        - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 100 } }
+        - { name: since, in: query, description: The wait ends once "version" is above this., schema: { type: integer, format: int64, minimum: 0 } }
+        - $ref: "#/components/parameters/wait"
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [polls, next, total, version]
+                properties:
+                  polls: { type: array, items: { $ref: "#/components/schemas/Poll" } }
+                  next: { type: integer, format: int64, description: "The next page's before, or 0 after the last page." }
+                  total: { type: integer, format: int64, description: The polls on all pages. }
+                  version: { type: integer, format: int64, description: "It rises whenever a poll opens, gets a ballot or closes." }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+
+  /v1/ballots:
+    post:
+      operationId: vote
+      summary: Cast this member's ballot
+      description: Needs the API token. It answers once the ballot counts. A repeat is harmless.
+      parameters:
+        - $ref: "#/components/parameters/quorumWait"
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [name, value]
+              properties:
+                name: { $ref: "#/components/schemas/Name" }
+                id: { $ref: "#/components/schemas/PollID" }
+                value: { type: boolean }
+      responses:
+        "200": { $ref: "#/components/responses/Poll" }
+        "409":
+          description: >-
+            The ballot was not counted. The poll has closed, or this member has voted the other way or is not a voter,
+            or several polls have the name and no ID was given.
+          content: { application/json: { schema: { $ref: "#/components/schemas/PollConflict" } } }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "404": { $ref: "#/components/responses/NoSuchPoll" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+
+  /v1/poll:
+    get:
+      operationId: getPoll
+      summary: Get one poll, with its proof once it has closed
+      description: The wait ends when the poll closes. Saved as it is, the answer is then what "verdict verify" checks.
+      parameters:
+        - { name: name, in: query, required: true, schema: { $ref: "#/components/schemas/Name" } }
+        - { name: id, in: query, schema: { $ref: "#/components/schemas/PollID" } }
+        - $ref: "#/components/parameters/wait"
+      responses:
+        "200": { $ref: "#/components/responses/Poll" }
+        "409":
+          description: Several polls have the name, and no ID was given.
+          content: { application/json: { schema: { $ref: "#/components/schemas/PollConflict" } } }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "404": { $ref: "#/components/responses/NoSuchPoll" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+
   /healthz:
     get:
       operationId: getHealth
@@ -511,6 +632,12 @@ components:
       content: { application/json: { schema: { $ref: "#/components/schemas/Progress" } } }
     Unknown:
       description: This member has not heard of the name, even after the wait.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+    Poll:
+      description: The poll as it stands.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Poll" } } }
+    NoSuchPoll:
+      description: This member knows no such poll, even after the wait.
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
     Healthy:
       description: It is.
@@ -625,6 +752,40 @@ components:
       type: string
       format: date-time
       description: When this member proposes no, unless it has proposed by then.
+    PollID:
+      type: string
+      description: 16 hex digits that follow from a poll's terms. In a request, none stands for the name's only poll.
+    Poll:
+      type: object
+      description: Members are named as in the cluster file, and in its order. The times are the log's.
+      required: [name, id, state, about, need, voters, epoch, "yes", "no", opened_by, opened]
+      properties:
+        name: { $ref: "#/components/schemas/Name" }
+        id: { $ref: "#/components/schemas/PollID" }
+        state: { type: string, enum: [open, approved, rejected, expired] }
+        about: { type: string }
+        need: { type: integer }
+        voters: { type: array, items: { type: string }, description: The members when the poll opened. }
+        epoch: { type: integer, format: int64, description: The epoch in which the poll opened. }
+        "yes": { type: array, items: { type: string } }
+        "no": { type: array, items: { type: string } }
+        waiting: { type: array, items: { type: string }, description: The voters that can still cast a ballot. }
+        opened_by: { type: string }
+        opened: { type: string, format: date-time }
+        ends: { type: string, format: date-time }
+        closed: { type: string, format: date-time }
+        proof:
+          type: string
+          format: byte
+          description: Only from GET /v1/poll, for a closed poll. A member that is cut off from its peers leaves it out.
+        epoch_links: { type: string, format: byte, description: "With a proof, once the cluster has changed its members." }
+    PollConflict:
+      type: object
+      required: [error]
+      properties:
+        error: { type: string }
+        polls: { type: array, items: { $ref: "#/components/schemas/Poll" }, description: The latest 100 polls that have the name. }
+        total: { type: integer, format: int64, description: All the polls that have it. }
     Index:
       type: integer
       format: int64

@@ -44,6 +44,7 @@ func (a *API) Serve(n *node.Node, feedCursors *cursors.Guard) (*httpapi.Server, 
 	config := httpapi.Config{
 		Member:          n,
 		Log:             n.Log(),
+		Polls:           n.Polls(),
 		APIToken:        h.APIToken,
 		ReadToken:       h.ReadToken,
 		Logger:          a.logger,

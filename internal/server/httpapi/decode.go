@@ -98,7 +98,18 @@ func decodeName(d *jsontext.Decoder) (string, error) {
 	return name, vote.CheckName(name)
 }
 
-var errNoName = errors.New(`"name" is missing`)
+var (
+	errNoName  = errors.New(`"name" is missing`)
+	errNoValue = errors.New(`"value" is missing`)
+)
+
+func decodeValue(d *jsontext.Decoder) (bool, error) {
+	token, err := d.ReadToken()
+	if err == nil && token.Kind() != 't' && token.Kind() != 'f' {
+		return false, errors.New(`"value" must be true or false, without quotes`)
+	}
+	return token.Kind() == 't', err
+}
 
 func decodeProposal(d *jsontext.Decoder) (api.Proposal, error) {
 	var p api.Proposal
@@ -109,11 +120,8 @@ func decodeProposal(d *jsontext.Decoder) (api.Proposal, error) {
 			p.Name, err = decodeName(d)
 			return err
 		case "value":
-			token, err := d.ReadToken()
-			if err == nil && token.Kind() != 't' && token.Kind() != 'f' {
-				return errors.New(`"value" must be true or false, without quotes`)
-			}
-			p.Value, hasValue = token.Kind() == 't', true
+			p.Value, err = decodeValue(d)
+			hasValue = true
 			return err
 		}
 		return fmt.Errorf(`unknown field %.40q: a proposal has "name" and "value"`, key)
@@ -124,7 +132,7 @@ func decodeProposal(d *jsontext.Decoder) (api.Proposal, error) {
 	case p.Name == "":
 		return p, errNoName
 	case !hasValue:
-		return p, errors.New(`"value" is missing`)
+		return p, errNoValue
 	}
 	return p, nil
 }
@@ -143,7 +151,7 @@ func decodeDeadline(d *jsontext.Decoder, now time.Time) (api.Deadline, error) {
 		case "after":
 			times++
 			var after time.Duration
-			after, err = decodeDuration(d)
+			after, err = decodeDuration(d, `"after"`)
 			deadline.At = now.Add(after)
 		default:
 			err = fmt.Errorf(`unknown field %.40q: a deadline has "name", and "at" or "after"`, key)
@@ -173,14 +181,14 @@ func decodeTime(d *jsontext.Decoder) (time.Time, error) {
 	return at, nil
 }
 
-func decodeDuration(d *jsontext.Decoder) (time.Duration, error) {
-	text, err := decodeString(d, `"after"`)
+func decodeDuration(d *jsontext.Decoder, what string) (time.Duration, error) {
+	text, err := decodeString(d, what)
 	if err != nil {
 		return 0, err
 	}
 	after, err := time.ParseDuration(text)
 	if err != nil || after < 0 {
-		return 0, fmt.Errorf(`"after" must be a duration such as 30s or 2h, not %.40q`, text)
+		return 0, fmt.Errorf("%s must be a duration such as 30s or 2h, not %.40q", what, text)
 	}
 	return after, nil
 }

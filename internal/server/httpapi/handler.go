@@ -29,6 +29,7 @@ type Config struct {
 
 	// The fields below are optional.
 
+	Polls api.Polls
 	// LoadTokens and LoadCertificate read the member's files again, for
 	// [Server.Reload]. A server with TLS also calls LoadCertificate every second.
 	LoadTokens      func() (apiToken, readToken string, err error)

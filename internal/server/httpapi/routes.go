@@ -21,6 +21,7 @@ type route struct {
 func (h *handler) routes() []route {
 	return slices.Concat(
 		h.basicRoutes(),
+		h.pollRoutes(),
 		h.inboxRoutes(),
 	)
 }
