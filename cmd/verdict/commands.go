@@ -24,6 +24,7 @@ func commands() []*cobra.Command {
 		newGetCommand(),
 		newListCommand(),
 		newWatchCommand(),
+		newPollCommand(),
 		newLogCommand(),
 		newStatusCommand(),
 		newHealthCommand(),

@@ -32,11 +32,15 @@ type proven struct {
 	sentence   string             // safe for a terminal
 	fields     map[string]any     // for --json
 	checkpoint cluster.Checkpoint // the signed one, if the file is about the log
+
+	name, outcome string // of a decision or a poll
+	poll          *cluster.Poll
 }
 
 // A file must match exactly one kind, so that none of it looks checked and is not.
 var proofKinds = []proofKind{
 	{"decision", hasFields("certificate", "value"), checkDecisionFile},
+	{"poll", hasFields("need", "voters"), checkPollFile},
 	{"evidence", hasFields("proof", "member"), checkEvidenceFile},
 	{entryKind, hasFields("index", "data"), checkLogProofFile},
 	{consistencyKind, hasFields("earlier_size"), checkConsistencyFile},
@@ -52,21 +56,29 @@ func hasFields(keys ...string) func(*textfile.Object) bool {
 func newVerifyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify --cluster cluster.toml FILE",
-		Short: "Check a saved decision or proof offline",
-		Long: `Check a saved JSON file with nothing but the cluster file: a decision, a log
-entry, a consistency proof, evidence against a member, or all the evidence in a
-status. FILE may be - for standard input. The exit code is 0 only if the file
+		Short: "Check a saved poll, decision or proof offline",
+		Long: `Check a saved JSON file with nothing but the cluster file: a poll, a decision, a
+log entry, a consistency proof, evidence against a member, or all the evidence in
+a status. FILE may be - for standard input. The exit code is 0 only if the file
 proves all that it claims.
+
+A rejected poll is a valid file too. To gate an action, give --name and --expect.
+"--expect approved" refuses a poll that needed less than a majority, unless --need
+says how many yeses are enough. --id insists on a poll's exact terms.
 
 With --since, FILE must be a consistency proof that starts at the log of an earlier
 file, which is a log entry or another consistency proof. Both files are checked.`,
-		Example: "  verdict get --dir net/node0 --json release-7 > decision.json\n  verdict verify --cluster net/cluster.toml decision.json",
-		Args:    cobra.ExactArgs(1),
+		Example: `  verdict poll get --dir net/node0 --json release-7 > poll.json
+  verdict verify --cluster net/cluster.toml poll.json --name release-7 --expect approved`,
+		Args: cobra.ExactArgs(1),
 	}
 	clusterPath := cmd.Flags().String("cluster", home.ClusterFile, "the cluster file, or a folder that holds it; if the default is missing, the one in $VERDICT_DIR")
 	since := cmd.Flags().String("since", "", "the earlier `file` whose log a consistency proof must extend")
-	asJSON := jsonFlag(cmd)
+	asJSON, gate := jsonFlag(cmd), addGateFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := gate.parse(cmd); err != nil {
+			return err
+		}
 		if cmd.Flags().Changed("since") && (*since == "" || *since == "-") {
 			return usagef("--since needs the name of a file")
 		}
@@ -82,6 +94,9 @@ file, which is a log entry or another consistency proof. Both files are checked.
 			result, err = checkSince(cmd, c, *since, args[0])
 		} else {
 			result, err = checkProofFile(cmd, c, args[0])
+		}
+		if err == nil {
+			err = gate.admit(result)
 		}
 		switch {
 		case *asJSON && err != nil:
@@ -156,6 +171,8 @@ func checkDecisionFile(c *cluster.Cluster, text []byte) (proven, error) {
 	return proven{
 		sentence: fmt.Sprintf("%q was decided %s in round %d", d.Name, vote.Word(d.Value), d.Round),
 		fields:   map[string]any{"name": d.Name, "value": d.Value, "round": d.Round},
+		name:     d.Name,
+		outcome:  vote.Word(d.Value),
 	}, c.Verify(d)
 }
 
