@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/deadline"
 	"github.com/verdict-bft/verdict/internal/member/log"
@@ -21,6 +22,8 @@ type Config struct {
 	Rules  *vote.Rules
 	Signer sign.Signer
 	Shares vote.ShareSigner // only with threshold signatures
+
+	Membership
 
 	Settings
 	Limits Limits
@@ -42,10 +45,30 @@ type Config struct {
 	Names, Keys log.Names
 	// WallClock tells the time for deadlines and for the log.
 	WallClock func() time.Time
-	// Verify is Rules.Verify by default. Simulated members share their checks.
+	// Verify is the Verify of the epoch's rules by default. Simulated members share their checks.
 	Verify func(batches ...*vote.Batch) bool
 
 	Events
+}
+
+// Membership lets the members change. Without First they are fixed. With it, the member
+// works out Self, Rules, Shares, Names and Keys, and takes only Restore from Config.Rules.
+type Membership struct {
+	// First is the cluster's first list, and Links lead on from there. The member keeps
+	// its own copy of each link, and goes by whichever of the two chains is longer.
+	First *epoch.List
+	Links []*epoch.Link
+	// Key is the member's public key. If no list has it, the member waits to be admitted.
+	Key []byte
+	// LocalNames are the operator's names for some keys.
+	LocalNames map[string]string
+	// SharesOf gives the member's shares of a list's group keys, or nil.
+	SharesOf func(*epoch.List) vote.ShareSigner
+
+	// These are for a simulation, whose keys are stand-ins. By default the members of the
+	// last of Links have their positions as their numbers, and other peers follow on.
+	RulesOf  func(*epoch.List) (*vote.Rules, error)
+	NumberOf func(key []byte) int
 }
 
 // Settings are what an operator chooses.
@@ -88,6 +111,9 @@ type Events struct {
 	OnDurable func()
 	// OnLog hears that the log shows more entries, or can prove more of them.
 	OnLog func()
+	// OnEpochs hears that Epoch, Contacts or Candidate may have changed, or that the member
+	// has retired. Its first call comes from Open.
+	OnEpochs func()
 
 	// These let a test follow the vote log. They hear of the records of a write that
 	// begins, of the end of its sync, and of each record that a restart finds.
@@ -105,8 +131,11 @@ func (c *Config) fillDefaults() {
 	if c.Names == nil {
 		c.Names = log.Positions(c.Rules.Members)
 	}
-	if c.Verify == nil {
-		c.Verify = c.Rules.Verify
+	if c.Keys == nil {
+		c.Keys = log.Positions(c.Rules.Members)
+	}
+	if c.RulesOf == nil {
+		c.RulesOf = rulesOfList(c.Rules.Restore)
 	}
 	if c.OnDecide == nil {
 		c.OnDecide = func(vote.Key, questions.Outcome) {}
@@ -117,7 +146,7 @@ func (c *Config) fillDefaults() {
 	if c.OnVoteReplay == nil {
 		c.OnVoteReplay = func([]byte) {}
 	}
-	for _, event := range []*func(){&c.OnDurable, &c.OnLog, &c.OnVoteSync} {
+	for _, event := range []*func(){&c.OnDurable, &c.OnLog, &c.OnEpochs, &c.OnVoteSync} {
 		if *event == nil {
 			*event = func() {}
 		}

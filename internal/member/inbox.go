@@ -1,6 +1,8 @@
 package member
 
 import (
+	"slices"
+
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/limit"
 )
@@ -27,15 +29,20 @@ type peerQueue struct {
 	logPace logPace
 }
 
-func newInbox(members int) inbox { return inbox{queues: make([]peerQueue, members)} }
+func (in *inbox) queue(peer int) *peerQueue {
+	if missing := peer + 1 - len(in.queues); missing > 0 {
+		in.queues = append(in.queues, make([]peerQueue, missing)...)
+	}
+	return &in.queues[peer]
+}
 
 func (in *inbox) full(peer int) bool {
-	q := &in.queues[peer]
+	q := in.queue(peer)
 	return len(q.waiting) >= maxWaitingMessages || q.bytes >= maxWaitingBytes
 }
 
 func (in *inbox) put(a Arrival) {
-	q := &in.queues[a.from]
+	q := in.queue(a.from)
 	if len(q.waiting) == 0 {
 		in.senders = append(in.senders, a.from)
 	}
@@ -74,10 +81,11 @@ func (m *Member) Senders() int { return len(m.inbox.senders) }
 
 // beginIntake checks, in one go, the signatures that still matter.
 func (m *Member) beginIntake() *Job {
-	arrivals, signed := m.inbox.take(), m.inbox.signed[:0]
+	m.inbox.taken = slices.DeleteFunc(m.inbox.take(), func(a Arrival) bool { return a.epoch != m.Epoch() })
+	arrivals, signed := m.inbox.taken, m.inbox.signed[:0]
 	for i := range arrivals {
 		a := &arrivals[i]
-		a.votes = m.engine.Sift(m.now, a.from, a.votes)
+		a.votes = m.engine.Sift(m.now, a.position, a.votes)
 		signed = a.votes.AppendSigned(signed)
 	}
 	if m.inbox.signed = signed; len(signed) == 0 {
@@ -85,6 +93,9 @@ func (m *Member) beginIntake() *Job {
 		return nil
 	}
 	verify := m.config.Verify
+	if verify == nil {
+		verify = m.seat.Rules.Verify
+	}
 	return &Job{finish: m.receiveTaken, run: func() error {
 		if !verify(signed...) {
 			removeForged(arrivals, verify)
@@ -103,10 +114,12 @@ func removeForged(arrivals []Arrival, verify func(...*vote.Batch) bool) {
 
 func (m *Member) receiveTaken() {
 	for _, a := range m.inbox.taken {
-		if a.votes == nil {
-			m.engine.Reject(m.now, a.from)
-		} else {
-			m.engine.Receive(m.now, a.from, a.votes)
+		switch {
+		case a.epoch != m.Epoch():
+		case a.votes == nil:
+			m.engine.Reject(m.now, a.position)
+		default:
+			m.engine.Receive(m.now, a.position, a.votes)
 		}
 	}
 	clear(m.inbox.taken)

@@ -51,7 +51,7 @@ func (m *Member) HasWork(w Worker) bool {
 	case Intake:
 		return m.Senders() > 0
 	case VoteWriter:
-		return m.engine.Dirty() || len(m.votes.journal) > 0
+		return m.seat != m.Epoch() || m.engine.Dirty() || len(m.votes.journal) > 0
 	case DecisionWriter:
 		return m.decisions.wanted
 	case DeadlineWriter:
@@ -71,7 +71,11 @@ func (m *Member) Begin(now time.Duration, w Worker) (job *Job) {
 	case Intake:
 		job = m.beginIntake()
 	case VoteWriter:
-		job = m.beginVoteWrite()
+		if m.seat == m.Epoch() {
+			job = m.beginVoteWrite()
+		} else {
+			job = m.beginFreeze()
+		}
 	case DecisionWriter:
 		job = m.beginDecisionSync()
 	case DeadlineWriter:

@@ -1,23 +1,29 @@
 package member
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/member/log"
-	"github.com/verdict-bft/verdict/internal/member/log/logstore"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
 
 // orderedLog joins the log's machine to its store and to the engine.
 type orderedLog struct {
+	epoch   *epochs.Epoch // the machine's
 	machine *log.Machine
 	archive *archive.Archive
 	store   log.Store
 	era     log.Era
+
+	copier    *log.Copier
+	archivist *log.Archivist
+	serveAt   time.Duration // when the archivist next has work
 
 	wakeAt time.Duration // when the machine next wants a flush
 	woken  bool          // that time has come
@@ -31,16 +37,29 @@ type orderedLog struct {
 	attested uint64
 }
 
-func (m *Member) openLog() (err error) {
+func (m *Member) openLog() error {
 	c, l := &m.config, &m.log
-	if l.archive, err = c.OpenArchive(c.FS, c.Folders.Log); err != nil {
+	l.era, l.wakeAt, l.serveAt = log.EraOf(c.Rules), Never, Never
+	l.copier, l.archivist = log.NewCopier(c.Delay, cmp.Or(c.Limits.LogUnit, log.DefaultUnit)), log.NewArchivist(l.store, c.Names)
+	journal := m.votes.replayed
+	if m.votes.replayed = nil; m.seat != l.epoch {
+		journal = nil
+	}
+	if err := m.openMachine(l.epoch, journal); err != nil {
 		return err
 	}
-	m.closers = append(m.closers, l.archive.Close)
-	l.store, l.era = logstore.New(l.archive), log.EraOf(c.Rules)
-	l.machine, err = log.New(log.Config{
-		Self:          c.Self,
-		Rules:         c.Rules,
+	l.head = l.machine.Head()
+	return nil
+}
+
+// openMachine takes the log into an epoch.
+func (m *Member) openMachine(e *epochs.Epoch, journal [][]byte) error {
+	c, l := &m.config, &m.log
+	machine, err := log.New(log.Config{
+		Self:          e.Self,
+		Rules:         e.Rules,
+		After:         e.After(),
+		RulesOf:       c.RulesOf,
 		Signer:        c.Signer,
 		Store:         l.store,
 		Delay:         c.Delay,
@@ -50,15 +69,15 @@ func (m *Member) openLog() (err error) {
 		Unit:          c.Limits.LogUnit,
 		SlotLife:      c.Limits.LogSlotLife,
 		NewRules:      c.NewLogRules,
-		Journal:       m.votes.replayed,
+		Journal:       journal,
 		Clock:         c.WallClock,
-		Names:         c.Names,
-		Keys:          c.Keys,
+		Names:         e.NamesAt,
+		Keys:          e.KeysAt,
 	})
 	if err != nil {
 		return err
 	}
-	l.wakeAt, l.head, m.votes.replayed = Never, l.machine.Head(), nil
+	l.epoch, l.machine = e, machine
 	return nil
 }
 
@@ -77,16 +96,20 @@ func (l *orderedLog) tick(now time.Duration) {
 // logHasWork holds the log back until the peers have had their chance to show that
 // this disk is an old copy, which may have forgotten echoes.
 func (m *Member) logHasWork() bool {
-	return (m.log.woken || m.log.awaited || m.log.machine.Dirty()) && m.engine.Confirmed()
+	return m.chain.next != m.Epoch() ||
+		(m.log.woken || m.log.awaited || m.log.machine.Dirty()) && (!m.live() || m.engine.Confirmed())
 }
 
 const logFailure = "the ordered log"
 
 // beginLogWrite takes the log's next steps. Nothing of them shows before the sync.
 func (m *Member) beginLogWrite() *Job {
+	if m.chain.next != m.Epoch() {
+		return m.beginLinkSync()
+	}
 	l := &m.log
-	out, err := l.machine.Flush(m.now)
-	l.wakeAt, l.woken = l.machine.NextWake(), false
+	out, err := m.flushLog()
+	l.woken = false
 	l.flushes++
 	awaited := l.awaited
 	l.awaited = false
@@ -107,16 +130,21 @@ func (m *Member) beginLogWrite() *Job {
 	return nil
 }
 
+func (m *Member) flushLog() (log.Output, error) {
+	if !m.live() {
+		return m.flushCopies()
+	}
+	out, err := m.log.machine.Flush(m.now)
+	m.log.wakeAt = m.log.machine.NextWake()
+	return out, err
+}
+
 // FailLog is Fail for an error from the log's store.
 func (m *Member) FailLog(err error) { m.Fail(fmt.Errorf("%s: %w", logFailure, err)) }
 
 func (m *Member) releaseLog(out log.Output) {
 	for _, frame := range out.Frames {
-		if message := (Message{Log: frame.Payload, Bulk: frame.Bulk}); frame.To == log.Everyone {
-			m.config.Network.Broadcast(message)
-		} else {
-			m.config.Network.Send(frame.To, message)
-		}
+		m.sendIn(m.log.epoch, frame.To, Message{Log: frame.Payload, Bulk: frame.Bulk})
 	}
 	m.votes.keep(out.Journal)
 	m.agree(out.Proposals, out.Wants)
@@ -159,27 +187,34 @@ func (m *Member) agree(proposals []log.Proposal, wants []log.Slot) {
 
 // beginLogCheck hashes a frame and checks its signatures, if it still matters.
 func (m *Member) beginLogCheck(a Arrival) *Job {
-	machine, rules := m.log.machine, m.config.Rules
-	if !machine.Admit(a.from, a.log) {
+	machine, rules := m.log.machine, a.epoch.Rules
+	if !machine.Admit(a.position, a.log) {
 		return nil
 	}
 	var checked log.Checked
 	return &Job{
 		worker: linkReader,
 		run: func() (err error) {
-			checked, err = log.Check(rules, a.from, a.log)
+			checked, err = log.Check(rules, a.position, a.log)
 			return err
 		},
-		finish: func() { machine.Receive(checked) },
+		finish: func() {
+			if a.epoch == m.Epoch() {
+				machine.Receive(checked)
+			}
+		},
 	}
 }
 
-// Append queues entries that log.Prepare has made ready, or fails with api.ErrFull
-// or api.ErrClosed. It calls ordered once they have their indexes and are durable.
-// That must not call the member.
+// Append queues entries that log.Prepare has made ready, or fails with api.ErrFull,
+// api.ErrClosed or ErrNotMember. It calls ordered once they have their indexes and are
+// durable, or once the submission has an Err. That must not call the member.
 func (m *Member) Append(now time.Duration, s *log.Submission, ordered func()) error {
 	if !m.enter(now) {
 		return api.ErrClosed
+	}
+	if m.Epoch().Self < 0 || m.log.epoch.Self < 0 {
+		return ErrNotMember
 	}
 	s.Token = ordered
 	return m.log.machine.Append(s)
@@ -190,6 +225,9 @@ func (m *Member) Append(now time.Duration, s *log.Submission, ordered func()) er
 func (m *Member) GoOnWithout(now time.Duration, gone int) (Ticket, error) {
 	if !m.enter(now) {
 		return Ticket{}, api.ErrClosed
+	}
+	if !m.live() {
+		return Ticket{}, ErrNotMember
 	}
 	if err := m.log.machine.GoOnWithout(gone); err != nil {
 		return Ticket{}, err

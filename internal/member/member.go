@@ -23,9 +23,9 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/deadline"
+	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/member/limit"
 	"github.com/verdict-bft/verdict/internal/member/questions"
-	"github.com/verdict-bft/verdict/internal/storage/wal"
 )
 
 // Never is later than any time.
@@ -38,6 +38,11 @@ var ErrStale = questions.ErrStale
 type Member struct {
 	config Config
 	now    time.Duration
+
+	chain  chain
+	change change
+	links  []peerLink    // by peer
+	seat   *epochs.Epoch // the engine's
 
 	engine    *questions.Engine
 	deadlines *deadline.Schedule
@@ -55,8 +60,9 @@ type Member struct {
 // Open recovers a member from its stores. It then has no links.
 func Open(now time.Duration, config Config) (*Member, error) {
 	config.fillDefaults()
-	m := &Member{config: config, now: now, inbox: newInbox(config.Rules.Members)}
-	for _, step := range []func() error{m.openDecisions, m.openQuestions, m.openDeadlines, m.openLog} {
+	m := &Member{config: config, now: now}
+	m.change.retryAt = Never
+	for _, step := range []func() error{m.openDecisions, m.openChain, m.openQuestions, m.openDeadlines, m.openLog} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, m.closeStores())
 		}
@@ -67,38 +73,6 @@ func Open(now time.Duration, config Config) (*Member, error) {
 	}
 	m.leave()
 	return m, nil
-}
-
-func (m *Member) openQuestions() (err error) {
-	c := &m.config
-	m.engine, err = questions.New(questions.Config{
-		Self:            c.Self,
-		Rules:           c.Rules,
-		Signer:          c.Signer,
-		Shares:          c.Shares,
-		Network:         voteNetwork{c.Network},
-		Archive:         m.decisions.archive,
-		OnDecide:        m.decided,
-		OnFault:         c.OnFault,
-		Delay:           c.Delay,
-		CoordinatorFrom: c.CoordinatorFrom,
-		AttachProofs:    c.AttachProofs,
-		MaxPending:      c.MaxPending,
-		PeerMaxPending:  c.Limits.PeerMaxPending,
-		Run:             c.Run,
-		SequenceFloor:   c.SequenceFloor,
-		NeverRestored:   c.NeverRestored,
-	})
-	if err != nil {
-		return err
-	}
-	if m.votes.file, err = wal.Open(c.FS, c.Folders.Votes, m.replay); err != nil {
-		return err
-	}
-	m.votes.replaceAt = c.Limits.VoteLogGrowth
-	m.votes.syncs = api.NewHistogram(.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .5, 2.5)
-	m.closers = append(m.closers, m.votes.file.Close)
-	return nil
 }
 
 // decided hears from the engine, and so must not call it.
@@ -121,6 +95,8 @@ func (m *Member) enter(now time.Duration) bool {
 func (m *Member) leave() {
 	m.decisions.scheduleSync(m.now)
 	m.forgetFired()
+	m.tendHandover()
+	m.tendChange()
 }
 
 // NextWake returns when to call Tick. Any other call may bring it forward.
@@ -128,7 +104,16 @@ func (m *Member) NextWake() time.Duration {
 	if m.Err() != nil {
 		return Never
 	}
-	return min(m.engine.NextWake(), m.deadlines.NextWake(), m.decisions.syncAt, m.log.wakeAt)
+	return min(m.engineWake(), m.deadlines.NextWake(), m.decisions.syncAt, m.log.wakeAt,
+		m.log.serveAt, m.change.retryAt, m.handoverWake())
+}
+
+// engineWake leaves alone an engine that waits to be frozen.
+func (m *Member) engineWake() time.Duration {
+	if m.seat != m.Epoch() {
+		return Never
+	}
+	return m.engine.NextWake()
 }
 
 // Tick does what is due.
@@ -136,7 +121,7 @@ func (m *Member) Tick(now time.Duration) {
 	if !m.enter(now) {
 		return
 	}
-	if m.engine.NextWake() <= m.now {
+	if m.engineWake() <= m.now {
 		m.engine.Tick(m.now)
 	}
 	m.fireDeadlines()

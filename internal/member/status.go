@@ -10,12 +10,13 @@ import (
 // Status fills in what the member knows of itself. The host adds the names of the
 // cluster and of its members, and the state of the links.
 func (m *Member) Status() api.Status {
-	rules := m.config.Rules
+	latest := m.Epoch()
+	rules := latest.Rules
 	status := api.Status{
-		Member:    m.config.Self,
+		Member:    latest.Self,
 		Members:   rules.Members,
 		Quorum:    rules.Quorum(),
-		NoQuorum:  !m.engine.Ready(),
+		NoQuorum:  !m.live() || !m.engine.Ready(),
 		Pending:   m.engine.Pending(),
 		Deadlines: m.deadlines.Len(),
 		Log:       m.LogStatus(),
@@ -28,11 +29,13 @@ func (m *Member) Status() api.Status {
 	status.Behind = api.Lag{Decisions: decisions, Entries: entries.Entries, Heights: entries.Heights}
 	status.CatchingUp = !status.NoQuorum && (!hasDecisions || !entries.CaughtUp)
 	for peer := range rules.Members {
-		if peer != m.config.Self {
-			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.engine.BadShare(peer)})
+		if peer != latest.Self {
+			status.Peers = append(status.Peers, api.Peer{Member: peer, BadShare: m.live() && m.engine.BadShare(peer)})
 		}
 	}
-	m.log.machine.DescribeSwitch(&status)
+	if m.live() {
+		m.log.machine.DescribeSwitch(&status)
+	}
 	for _, e := range m.engine.Evidence() {
 		status.Evidence = append(status.Evidence, e.Public())
 	}

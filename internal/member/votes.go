@@ -3,6 +3,7 @@ package member
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/storage/wal"
@@ -48,7 +49,7 @@ func (m *Member) beginVoteWrite() *Job {
 	journal := v.journal
 	v.journal = nil
 	if v.file.Size() > v.replaceAt {
-		return m.beginVoteLogReplacement(append(m.engine.Checkpoint(), journal...))
+		return m.beginVoteLogReplacement(slices.Concat(termRecords(m.seat), m.engine.Checkpoint(), journal))
 	}
 	records, began := append(journal, m.engine.Flush()...), m.now
 	if len(records) == 0 {

@@ -22,7 +22,9 @@ func init() {
 			_, err := readRecord(body)
 			return err
 		},
-		New: func(config log.Config) log.Handler { return &Election{members: config.Rules.Members, rulesOf: config.RulesOf} },
+		New: func(config log.Config) log.Handler {
+			return &Election{members: config.Rules.Members, rulesOf: config.RulesOf}
+		},
 	})
 }
 

@@ -42,6 +42,9 @@ func (m *Machine) storeCertificates(h *height) {
 // storedCertificate returns the certificate of a slot whose height has settled, if
 // we have one, and the number of bytes that it read.
 func (m *Machine) storedCertificate(slot Slot) (t tally, loaded int) {
+	if slot.Height <= m.floor() {
+		return tally{}, 0
+	}
 	before := m.store.loaded
 	var echoes []*echo
 	if !m.store.decode(m.rules.Members, lateCertificateKey(slot), func(r reader) { echoes = r.echoes() }) {

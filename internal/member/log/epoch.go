@@ -72,7 +72,6 @@ func (m *Machine) crossGap() {
 
 func (m *Machine) beginEpoch() {
 	clear(m.marks)
-	m.store.put(consentKey, 0, appendMembers(nil, nil))
 	m.store.put(checkpointKey, 0, nil) // proofs are to rest on the keys of today
 	for kind, h := range m.agreed.handlers {
 		if newcomer, found := h.(Newcomer); found {

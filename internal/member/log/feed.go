@@ -20,7 +20,7 @@ func (f follow) deliver(m *Machine, from int) {
 	if f.rewind {
 		*d = feed{answer: true}
 	}
-	d.sent, d.until = max(d.sent, f.head.Height), m.head.Height
+	d.sent, d.until = max(d.sent, f.head.Height, m.floor()), m.head.Height
 	if f.standing {
 		d.until = ^uint64(0)
 	}

@@ -102,7 +102,10 @@ func (m *Machine) Footprint() []limit.Use {
 	frame, outline := l.batch.bytes+maxBatchOverhead(n), maxOutline(n)
 	// The heights in reach have their batches fetched whatever catching up has asked for.
 	inReach := 2*int(m.config.Pipeline)*n + outline
-	own := m.peers[m.config.Self].echoed
+	var own usage
+	if m.config.Self != Nobody {
+		own = m.peers[m.config.Self].echoed
+	}
 	use := func(what string, used, most int) limit.Use { return limit.Use{What: what, Used: used, Limit: most} }
 	return []limit.Use{
 		use("entries that wait to be ordered", q.own.entries, l.queue.entries),

@@ -24,6 +24,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
@@ -35,7 +36,7 @@ const Everyone = -1
 
 // Config is what a machine gets from outside.
 type Config struct {
-	Self   int
+	Self   int // or Nobody
 	Rules  *vote.Rules
 	Signer sign.Signer
 	Store  Store
@@ -53,6 +54,10 @@ type Config struct {
 	// Names are the members' names, which are only for showing: operators may choose
 	// different ones. Keys are their public keys. Both are Positions by default.
 	Names, Keys Names
+	// After is the height that closed the epoch before this one, or 0.
+	After uint64
+	// RulesOf gives what checks the signatures of a list's members.
+	RulesOf func(*epoch.List) (*vote.Rules, error)
 
 	// The remaining fields let a simulation scale the limits down. All members must
 	// have the same values, and zero means the default.
@@ -171,7 +176,7 @@ func New(config Config) (*Machine, error) {
 	config.Unit = cmp.Or(config.Unit, DefaultUnit)
 	config.SlotLife = cmp.Or(config.SlotLife, DefaultSlotLife)
 	switch {
-	case config.Self < 0 || config.Self >= config.Rules.Members:
+	case config.Self < Nobody || config.Self >= config.Rules.Members:
 		return nil, errors.New("log: Self is not one of the members")
 	case config.Delay <= 0:
 		return nil, errors.New("log: Delay must be above zero")
@@ -182,6 +187,9 @@ func New(config Config) (*Machine, error) {
 	}
 	if config.Names == nil {
 		config.Names = Positions(config.Rules.Members)
+	}
+	if config.RulesOf == nil {
+		config.RulesOf = (*epoch.List).Rules
 	}
 	if config.Keys == nil {
 		config.Keys = Positions(config.Rules.Members)

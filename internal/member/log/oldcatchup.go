@@ -49,7 +49,7 @@ func (m *Machine) statusFrame() []byte {
 func (s status) deliver(m *Machine, from int) {
 	m.noteHead(from, Head{Height: s.settled})
 	p := &m.peers[from]
-	if !p.spend(lookupCost) {
+	if m.floor() > 0 || !p.spend(lookupCost) {
 		return
 	}
 	reply := summary{settled: m.head.Height, after: s.settled}

@@ -57,8 +57,10 @@ func (h Head) append(data []byte) []byte {
 
 func (r reader) head() Head { return Head{r.Uint64(), r.Uint64()} }
 
-func (o *outlines) frame() []byte {
-	frame := binary.BigEndian.AppendUint64(o.head.append(newFrame(KindOutlines, 128)), o.after)
+func (o *outlines) frame() []byte { return o.appendTo(newFrame(KindOutlines, 128)) }
+
+func (o *outlines) appendTo(frame []byte) []byte {
+	frame = binary.BigEndian.AppendUint64(o.head.append(frame), o.after)
 	frame = codec.AppendCount(frame, len(o.heights))
 	for _, items := range o.heights {
 		frame = codec.AppendCount(frame, len(items))
@@ -69,8 +71,10 @@ func (o *outlines) frame() []byte {
 	return frame
 }
 
-func (r reader) outlines() *outlines {
-	o := &outlines{head: r.head(), after: r.Uint64(), heights: make([]outline, r.Count(pageWeight))}
+func (r reader) outlines() *outlines { return r.outlinesUpTo(pageWeight) }
+
+func (r reader) outlinesUpTo(heights int) *outlines {
+	o := &outlines{head: r.head(), after: r.Uint64(), heights: make([]outline, r.Count(heights))}
 	for i := range o.heights {
 		for range r.Count(maxOutline(r.size)) {
 			if r.Err() != nil {

@@ -187,6 +187,9 @@ func (m *Machine) acknowledge(p *parcel, indexes []uint64, refusals []error) {
 
 // review goes through the queue after a height has settled.
 func (m *Machine) review() {
+	if m.config.Self == Nobody {
+		return
+	}
 	q := &m.queue
 	q.next = max(q.next, m.marks[m.config.Self].highest+1)
 	var displaced []*Submission

@@ -19,10 +19,13 @@ func (m *Machine) recover() {
 	m.recoverAmnesia()
 	m.recoverHead()
 	m.recoverAgreed()
+	if m.crossGap(); m.config.Self == Nobody {
+		return
+	}
 	m.store.decode(m.rules.Members, sequenceKey, func(r reader) { m.queue.reserved = r.Uint64() })
 	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.marks[m.config.Self].highest+1)
 
-	if encoded, found := m.store.get(checkpointKey); found {
+	if encoded, found := m.store.get(checkpointKey); found && len(encoded) > 0 {
 		p, err := proof.Decode(encoded)
 		if err != nil {
 			m.store.damaged(checkpointKey, err)
@@ -56,7 +59,9 @@ func (m *Machine) recoverRules() {
 	w := &m.switchover
 	w.at, _ = m.store.number(switchKey)
 	w.raised = version == storeVersion
-	m.store.decode(m.rules.Members, consentKey, func(r reader) { w.without = r.members(m.rules.Tolerated()) })
+	if w.at == 0 {
+		m.store.decode(m.rules.Members, consentKey, func(r reader) { w.without = r.members(m.rules.Tolerated()) })
+	}
 	switch begunNew := w.at == 1; {
 	case begunNew && !m.config.NewRules:
 		m.store.fail(errors.New("the ordered log was begun with log_rules = 2 in cluster.toml, so that line must stay"))
@@ -96,7 +101,7 @@ func (m *Machine) recoverHead() {
 	}
 	m.head = Head{Height: last, Size: m.store.sizeAfter(last)}
 	m.learned, m.shown = last, m.head
-	copy(m.marks, m.store.settlement(m.rules.Members, last).marks)
+	copy(m.marks, m.store.settlement(len(m.config.Keys(last)), last).marks)
 
 	m.tree.tiles = m.head.Size / tileWidth
 	m.store.scan(m.config.Names, m.head, m.tree.tiles*tileWidth+1, func(e api.Entry) bool {

@@ -9,7 +9,7 @@ import (
 
 // settleReady settles as many heights as it can, and reports whether there were any.
 func (m *Machine) settleReady() (settled bool) {
-	for m.store.err == nil {
+	for m.store.err == nil && !m.Closed() {
 		items, known := m.nextOutline()
 		if !known || slices.ContainsFunc(items, m.lacks) {
 			break
