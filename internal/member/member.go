@@ -52,6 +52,7 @@ type Member struct {
 	votes     voteLog
 	decisions decisionStore
 	log       orderedLog
+	trim      trimming
 
 	busy    [Workers]bool
 	closers []func() error
