@@ -129,9 +129,16 @@ func (m *Member) takeSeat(e *epochs.Epoch) {
 	if c.SharesOf != nil && e.List != nil {
 		if c.Shares = nil; e.Self >= 0 {
 			c.Shares = c.SharesOf(e.List)
+		} else if e.Rules.Group != nil {
+			c.Shares = noShares{}
 		}
 	}
 }
+
+// noShares serves the engine of one that is no member, and so never votes.
+type noShares struct{}
+
+func (noShares) SignShare(uint32, []byte) []byte { return nil }
 
 // rulesOfList is the default of Config.RulesOf.
 func rulesOfList(restore string) func(*epoch.List) (*vote.Rules, error) {
@@ -143,3 +150,9 @@ func rulesOfList(restore string) func(*epoch.List) (*vote.Rules, error) {
 		return rules, err
 	}
 }
+
+// Seat returns the epoch whose positions the engine uses. An event may call it.
+func (m *Member) Seat() *epochs.Epoch { return m.seat }
+
+// TookOver reports whether the member votes on questions in the latest epoch.
+func (m *Member) TookOver() bool { return m.live() && m.tookOver() }

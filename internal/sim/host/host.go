@@ -20,6 +20,8 @@ type Config struct {
 	Random *rand.Rand
 	// Member lacks its disk and its wall clock. Each restart adds one to its Run.
 	Member member.Config
+	// Peers is above every peer's number. By default it is the number of members.
+	Peers int
 	// TableEntries, if above zero, is how often an archive's index goes to disk.
 	TableEntries int
 
@@ -92,7 +94,7 @@ func (h *Host) Start() (err error) {
 	if err != nil {
 		return fmt.Errorf("member %d cannot start: %w", config.Self, err)
 	}
-	h.process = process{wakeAt: member.Never, readers: make([]reader, config.Rules.Members)}
+	h.process = process{wakeAt: member.Never, readers: make([]reader, max(h.config.Peers, config.Rules.Members))}
 	h.settle()
 	return nil
 }

@@ -1,0 +1,47 @@
+package change
+
+import (
+	"context"
+	"sync"
+
+	"github.com/verdict-bft/verdict/internal/sim/parallel"
+)
+
+// Counts says how much some runs have exercised. Only honest members count.
+type Counts struct {
+	Runs        uint64 `json:"runs"`
+	Steps       uint64 `json:"steps"`
+	Changes     uint64 `json:"changes"`
+	Entries     uint64 `json:"entries"` // in the runs' logs
+	Crashes     uint64 `json:"crashes"`
+	EpochsSlept uint64 `json:"epochs_slept"` // changes that a member was away for
+	Refreshes   uint64 `json:"refreshes"`    // members that found their peers gone, and got the current cluster file
+	Retirements uint64 `json:"retirements"`
+}
+
+func (c *Counts) add(other Counts) {
+	c.Runs += other.Runs
+	c.Steps += other.Steps
+	c.Changes += other.Changes
+	c.Entries += other.Entries
+	c.Crashes += other.Crashes
+	c.EpochsSlept += other.EpochsSlept
+	c.Refreshes += other.Refreshes
+	c.Retirements += other.Retirements
+}
+
+// RunMany plays consecutive seeds in parallel, and calls done after each. If any fail,
+// it returns the [*Failure] of the first.
+func RunMany(ctx context.Context, first uint64, runs int, done func()) (Counts, error) {
+	var mu sync.Mutex
+	var total Counts
+	err := parallel.Each(ctx, runs, func(i int) error {
+		counts, err := Run(first+uint64(i), nil)
+		mu.Lock()
+		defer mu.Unlock()
+		total.add(counts)
+		done()
+		return err
+	})
+	return total, err
+}
