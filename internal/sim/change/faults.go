@@ -1,8 +1,13 @@
 package change
 
 import (
+	"time"
+
 	"github.com/verdict-bft/verdict/internal/member"
 )
+
+// maxNap is how many steps of the network a sleeper gives each change.
+const maxNap = 400
 
 // scheduleFaults plans what goes wrong until the network heals.
 func (r *run) scheduleFaults() {
@@ -74,7 +79,8 @@ func (r *run) crash(m *machine) {
 	r.clock.After(r.upTo(r.upTo(8*r.bound)), func() { r.start(m) })
 }
 
-// sleep takes a machine down until one or two more changes have happened, or the storm is over.
+// sleep takes a machine down until some more changes have happened, even if the storm is
+// over before that. It wakes sooner if the others seem to need it.
 func (r *run) sleep(m *machine) {
 	if m.asleep || !m.running() {
 		return
@@ -83,9 +89,10 @@ func (r *run) sleep(m *machine) {
 	m.asleep = true
 	r.stop(m)
 	until := min(len(r.steps), r.term()+1+r.IntN(3))
+	latest := r.clock.Now() + time.Duration(until-r.term())*maxNap*(r.bound+r.syncTime+r.lag)
 	var doze func()
 	doze = func() {
-		if r.stormy() && (r.term() < until || !r.oneIn(4)) {
+		if r.clock.Now() < latest && (r.term() < until || !r.oneIn(4)) {
 			r.clock.After(8*r.bound, doze)
 			return
 		}
