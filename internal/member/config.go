@@ -43,6 +43,8 @@ type Config struct {
 	Network     Network
 	// Names and Keys are those of log.Config.
 	Names, Keys log.Names
+	// Validity screens the peers' entries. The host runs its Admit on the users' own.
+	Validity log.Validity
 	// WallClock tells the time for deadlines and for the log.
 	WallClock func() time.Time
 	// Verify is the Verify of the epoch's rules by default. Simulated members share their checks.

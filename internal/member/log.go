@@ -52,6 +52,9 @@ func (m *Member) openLog() error {
 	return nil
 }
 
+// runShift keeps the numbers of two starts far apart, even if their Runs differ by one.
+const runShift = 32
+
 // openMachine takes the log into an epoch.
 func (m *Member) openMachine(e *epochs.Epoch, journal [][]byte) error {
 	c, l := &m.config, &m.log
@@ -68,6 +71,7 @@ func (m *Member) openMachine(e *epochs.Epoch, journal [][]byte) error {
 		Window:        c.Limits.LogWindow,
 		Unit:          c.Limits.LogUnit,
 		SlotLife:      c.Limits.LogSlotLife,
+		Run:           c.Run << runShift,
 		NewRules:      c.NewLogRules,
 		Journal:       journal,
 		Clock:         c.WallClock,
@@ -187,7 +191,7 @@ func (m *Member) agree(proposals []log.Proposal, wants []log.Slot) {
 
 // beginLogCheck hashes a frame and checks its signatures, if it still matters.
 func (m *Member) beginLogCheck(a Arrival) *Job {
-	machine, rules := m.log.machine, a.epoch.Rules
+	machine, rules, validity := m.log.machine, a.epoch.Rules, m.config.Validity
 	if !machine.Admit(a.position, a.log) {
 		return nil
 	}
@@ -195,7 +199,9 @@ func (m *Member) beginLogCheck(a Arrival) *Job {
 	return &Job{
 		worker: linkReader,
 		run: func() (err error) {
-			checked, err = log.Check(rules, a.position, a.log)
+			if checked, err = log.Check(rules, a.position, a.log); err == nil {
+				validity.Screen(checked)
+			}
 			return err
 		},
 		finish: func() {
@@ -262,6 +268,14 @@ func (m *Member) Prove(index uint64) ([]byte, error) {
 		m.FailLog(err)
 	}
 	return proof, err
+}
+
+// ProveStamp is that of log.Machine. Try again after OnLog.
+func (m *Member) ProveStamp(index uint64) (proof []byte, hopeful bool) {
+	if !m.live() {
+		return nil, false
+	}
+	return m.log.machine.ProveStamp(index)
 }
 
 // LogLag says how far the log is behind the peers' logs.

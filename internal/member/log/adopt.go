@@ -10,7 +10,9 @@ import (
 // isClaimable wants the batch as well as its certificate. A certificate can outlive
 // the disks of all its signers, and a height that adopted a batch which nobody holds
 // would never settle.
-func (l *lateSlot) isClaimable() bool { return l.known && l.held() && l.batch.digest == l.digest }
+func (l *lateSlot) isClaimable() bool {
+	return l.spentAt == 0 && l.known && l.held() && l.batch.digest == l.digest
+}
 
 func (m *Machine) hasClaims() bool {
 	for i := range m.peers {
@@ -118,7 +120,7 @@ func (m *Machine) resendLate(to int) {
 		if late.isClaimable() {
 			m.send(to, certificateFrame(late.Slot, late.certificate))
 		}
-		if m.isPushing(late.Height) && !late.echoedBy(to) {
+		if late.isOurs() && late.spentAt == 0 && !late.echoedBy(to) && (!late.withdrawn || !late.objectedBy(to)) {
 			m.offer(to, late.batch)
 		}
 	}
@@ -127,5 +129,8 @@ func (m *Machine) resendLate(to int) {
 // isPushing reports whether our batch at a settled height may still be adopted.
 func (m *Machine) isPushing(number uint64) bool {
 	late := m.lateSlot(Slot{number, m.config.Self})
-	return late != nil && late.held() && (!late.known || late.digest == late.batch.digest)
+	return late != nil && late.isOurs()
 }
+
+// isOurs reports whether the batch that we hold is the only one that may be adopted here.
+func (l *lateSlot) isOurs() bool { return l.held() && (!l.known || l.digest == l.batch.digest) }

@@ -93,6 +93,9 @@ func (m *Machine) Attest(kind RecordKind, subject []byte) []proof.Signature {
 }
 
 func (m *Machine) fact(t topic) []byte {
+	if t.kind == stampTopic {
+		return m.stampFact([]byte(t.subject))
+	}
 	attester, ok := m.agreed.handlers[t.kind].(Attester)
 	if !ok {
 		return nil
@@ -106,7 +109,12 @@ func (m *Machine) tendAttestations() {
 			p.factsWanted = slices.DeleteFunc(p.factsWanted, func(q *factRequest) bool { return m.answer(member, q) })
 		}
 	}
-	for _, g := range m.attestations.gatherings {
+	// The peers may have trimmed what a gathering is about. A user who still waits asks again.
+	a := &m.attestations
+	before := len(a.gatherings)
+	a.gatherings = slices.DeleteFunc(a.gatherings, func(g *gathering) bool { return g.timer.tries > maxDoublings })
+	a.count += uint64(before - len(a.gatherings))
+	for _, g := range a.gatherings {
 		if !m.runTimer(&g.timer, m.delays(rootWait)) {
 			continue
 		}
@@ -129,7 +137,9 @@ func (m *Machine) answer(to int, q *factRequest) (done bool) {
 		m.wakeAt(m.now + budgetWait)
 		return false
 	}
+	loaded := m.store.loaded
 	fact := m.fact(q.topic)
+	m.peers[to].budget -= m.store.loaded - loaded
 	if q.tried = true; fact != nil {
 		m.send(to, (&attestation{fact, m.config.Signer.Sign(fact)}).frame())
 	}

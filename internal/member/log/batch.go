@@ -35,6 +35,7 @@ type batch struct {
 	preamble []byte // the frame up to its parcels
 	load     load   // of the parcels
 	digest   hash   // once hashed
+	invalid  bitmap // the entries that our validity check refuses, once screened
 }
 
 // newBatch makes a batch that leaves the log's time as it is.

@@ -34,5 +34,38 @@ func (m *Machine) ownClock() int64 {
 	return min(max(m.config.Clock().UnixMilli(), 0), maxTime)
 }
 
+// MaxLead is how far the log's time can be ahead of every honest member's clock.
+const MaxLead = 2 * time.Second
+
+// limitWait is for how many delays, at first, a sender keeps to a peer's slower clock.
+const limitWait = 600
+
+// isAheadOfClock is the reason why liars cannot move the log's time on as they like: a
+// batch's time counts only if the batch is certified, and so an honest member has echoed it.
+func (m *Machine) isAheadOfClock(millis int64) bool {
+	return millis > max(m.ownClock()+MaxLead.Milliseconds(), m.agreed.Time)
+}
+
+// clockLimit is the clock of a peer that has refused our time. Whichever of the two is
+// wrong, the log goes on with the slower one.
+type clockLimit struct {
+	millis    int64 // as it was at heardAt
+	heardAt   time.Duration
+	heldUntil time.Duration
+}
+
+func (m *Machine) heedClocks(objections []objection) {
+	for _, o := range objections {
+		if o.why == aheadOfClock && o.clock < m.stamp() {
+			m.clockLimit = clockLimit{o.clock, m.now, m.now + m.delays(limitWait)<<m.queue.doublings}
+		}
+	}
+}
+
 // stamp returns the time to put in our next batch.
-func (m *Machine) stamp() int64 { return m.ownClock() }
+func (m *Machine) stamp() int64 {
+	if l := m.clockLimit; m.now < l.heldUntil {
+		return min(m.ownClock(), l.millis+(m.now-l.heardAt).Milliseconds())
+	}
+	return m.ownClock()
+}

@@ -127,7 +127,7 @@ func (m *Machine) count(e *echo) {
 
 // signEchoes signs the height's new echoes.
 func (m *Machine) signEchoes(h *height) {
-	if len(h.unsigned) == 0 || m.expectsMore(h, (*slotState).held) && m.holdBack(&h.echoAt, m.linger()) {
+	if len(h.unsigned) == 0 || !m.isAdmitted(h.number) || m.expectsMore(h, (*slotState).held) && m.holdBack(&h.echoAt, m.linger()) {
 		return
 	}
 	slices.SortFunc(h.unsigned, func(a, b pick) int { return a.sender - b.sender })

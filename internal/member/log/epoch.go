@@ -93,7 +93,8 @@ func (m *Machine) Bequeath(next *Machine, stranded error) {
 	left = append(left, m.queue.waiting...)
 	q := &next.queue
 	q.own, q.named, q.following = m.queue.own, m.queue.named, m.queue.following
-	next.out.Ordered = m.out.Ordered
+	next.out.Ordered, next.counts = m.out.Ordered, m.counts
+	m.bequeathBarriers(next, stranded)
 	for _, s := range left {
 		switch {
 		case next.config.Self == Nobody:

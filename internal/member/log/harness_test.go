@@ -65,6 +65,7 @@ type cluster struct {
 	journals [][][]byte
 	config   Config // all but what differs between the members
 	upgraded []bool
+	validity map[int]Validity
 	floors   []uint64 // above zero for a member that has lost its disk
 	// lose and hold, if set, pick the frames that do not arrive, and those that arrive
 	// only at release.
@@ -100,7 +101,7 @@ func startCluster(t testing.TB, members int, config Config, puppets ...int) *clu
 	c := &cluster{
 		t: t, ring: keyring.StandIn(members, false), machines: make([]*Machine, members), config: config,
 		journals: make([][][]byte, members), floors: make([]uint64, members), upgraded: slices.Repeat([]bool{config.NewRules}, members),
-		proposals: map[Slot]map[int]bool{}, decisions: map[Slot]bool{},
+		proposals: map[Slot]map[int]bool{}, decisions: map[Slot]bool{}, validity: map[int]Validity{},
 	}
 	for member := range members {
 		c.stores = append(c.stores, new(memoryStore).prefix(0))
@@ -185,6 +186,7 @@ func (c *cluster) offer(from, to int, frame []byte) error {
 	}
 	checked, err := Check(c.ring.Rules, from, message)
 	if err == nil {
+		c.validity[to].Screen(checked)
 		m.Receive(checked)
 	}
 	return err

@@ -32,6 +32,8 @@ type slotState struct {
 	// twoFaced is set once the sender shows a batch other than the certified one.
 	// We check no more of its batches here.
 	twoFaced bool
+	// objections are those to our own batch.
+	objections []objection
 
 	heard       []bool // by signer
 	tallies     []tally

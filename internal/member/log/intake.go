@@ -81,6 +81,12 @@ func (m *Machine) objection(b *batch) reason {
 		return wrongFormat
 	case b.hasCargo() && !m.peers[b.Sender].echoed.with(b.cargoBytes()).fits(m.limits.allowance):
 		return noRoom
+	case len(b.invalid) > 0:
+		return invalidEntries
+	case m.exceedsQuota(b):
+		return overQuota
+	case m.isAheadOfClock(b.time):
+		return aheadOfClock
 	}
 	return noObjection
 }
@@ -95,7 +101,7 @@ func (m *Machine) turnAway(from int, b *batch) {
 		if m.newRulesAt(b.Height) && m.isLive(b.Height) {
 			m.open(b.Height).slots[from].refused, m.dirty = true, true
 		}
-		m.refuse(b.Slot, why)
+		m.refuse(refusal{Slot: b.Slot, why: why, invalid: b.invalid})
 	}
 }
 

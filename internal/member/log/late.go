@@ -3,6 +3,7 @@ package log
 import (
 	"cmp"
 	"slices"
+	"time"
 )
 
 // lateSlot is a slot that its height left out, and whose batch can still be adopted.
@@ -12,10 +13,13 @@ type lateSlot struct {
 	echoFrame []byte // ours, once it is signed for this slot alone
 	misses    int    // the heights at which we claimed it in vain
 	claimers  []int  // in the height that adopts it
+	spentAt   uint64 // the height after which its batch could add nothing, or 0
 
 	// For our own slots.
-	shown     bool  // its certificate has gone to the peers
-	conflicts []int // the peers that echoed another batch there
+	shown      bool  // its certificate has gone to the peers
+	conflicts  []int // the peers that echoed another batch there
+	withdrawn  bool
+	withdrawAt time.Duration
 }
 
 func (p *peer) findLate(height uint64) (position int, found bool) {

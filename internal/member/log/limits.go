@@ -102,18 +102,22 @@ func (m *Machine) Footprint() []limit.Use {
 	frame, outline := l.batch.bytes+maxBatchOverhead(n), maxOutline(n)
 	// The heights in reach have their batches fetched whatever catching up has asked for.
 	inReach := 2*int(m.config.Pipeline)*n + outline
-	var own usage
+	own, ownLimit := usage{}, l.own
 	if m.config.Self != Nobody {
 		own = m.peers[m.config.Self].echoed
+		if m.hasReplacedSlot() {
+			ownLimit = l.allowance
+		}
 	}
 	use := func(what string, used, most int) limit.Use { return limit.Use{What: what, Used: used, Limit: most} }
 	return []limit.Use{
 		use("entries that wait to be ordered", q.own.entries, l.queue.entries),
 		use("bytes that wait to be ordered", q.own.bytes, l.queue.bytes),
 		use("retries that wait for a queued entry", q.following, l.queue.entries),
+		use("reads that wait for a quorum", len(m.barriers.polled)+len(m.barriers.waiting), l.queue.entries),
 		use("open heights", len(m.heights), int(m.config.Window)),
-		use("own batches that are not in the log", own.slots, l.own.slots),
-		use("bytes of own batches that are not in the log", own.bytes, l.own.bytes),
+		use("own batches that are not in the log", own.slots, ownLimit.slots),
+		use("bytes of own batches that are not in the log", own.bytes, ownLimit.bytes),
 		use("one sender's echoed batches that are not in the log", fullest(func(p *peer) int { return p.echoed.slots }), l.allowance.slots),
 		use("bytes of one sender's echoed batches that are not in the log", fullest(func(p *peer) int { return p.echoed.bytes }), l.allowance.bytes),
 		use("one sender's late slots", fullest(func(p *peer) int { return len(p.late) }), l.lateSlots+l.allowance.slots+int(m.config.Window)+maxClaims),

@@ -45,6 +45,8 @@ type Config struct {
 	// SequenceFloor is above the number of any parcel that a lost disk recorded. It
 	// is zero if the member has never lost its disk.
 	SequenceFloor uint64
+	// Run must be far from what it was at any earlier start.
+	Run uint64
 	// NewRules says that the cluster has followed the new rules from its first height.
 	NewRules bool
 	// Journal holds the records of earlier Outputs' Journals that the vote log has.
@@ -160,6 +162,10 @@ type Machine struct {
 	amnesia    amnesia
 	agreed     agreedState
 	alarm      alarm
+	clockLimit clockLimit
+	thrift     thrift
+	barriers   barriers
+	counts     Counts
 
 	attestations attestations
 
@@ -263,6 +269,7 @@ func (m *Machine) Flush(now time.Duration) (Output, error) {
 func (m *Machine) respond() {
 	m.refillBudgets()
 	m.measureLinks()
+	m.tendThrift()
 	m.passIdleHeights()
 	m.eachHeight(m.storeCertificates)
 	m.eachLiveHeight(m.propose)
@@ -277,8 +284,12 @@ func (m *Machine) advance() {
 		m.tendAlarm()
 		m.tendHandovers()
 		m.signLateEchoes()
+		m.releaseSpent()
+		m.tendWithdrawals()
 		m.pushLateBatches()
+		m.tendThrift()
 		m.takeTurns()
+		m.tendThrift()
 		m.eachLiveHeight(m.signEchoes)
 		m.eachHeight(m.storeCertificates)
 		again = m.settleReady()
@@ -290,6 +301,7 @@ func (m *Machine) advance() {
 	m.tendStall()
 	m.tendRoots()
 	m.tendAttestations()
+	m.tendBarriers()
 	m.drainOutboxes()
 	m.feedPeers()
 }

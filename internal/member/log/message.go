@@ -42,6 +42,8 @@ const (
 	KindStatements
 	KindFactRequest
 	KindAttestation
+	KindReachRequest
+	KindReach
 )
 
 // IsNew reports whether a member that has not upgraded is unable to parse the kind.
@@ -116,6 +118,10 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 		message = r.factRequest()
 	case KindAttestation:
 		message = r.attestation()
+	case KindReachRequest:
+		message = reachRequest{poll: r.Uint64()}
+	case KindReach:
+		message = reachAnswer{poll: r.Uint64(), height: r.Uint64()}
 	default:
 		r.Fail(codec.ErrRange)
 	}

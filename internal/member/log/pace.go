@@ -66,6 +66,8 @@ func (m *Machine) cargoTime(number uint64) time.Duration {
 		return 0
 	case !m.readiness.level:
 		return Never // our slots here are long past, and no answer can come before we have caught up
+	case m.replacementIsDue() && self.echoed.with(m.limits.batch.bytes).fits(m.limits.allowance):
+		return 0
 	case !self.echoed.with(m.limits.batch.bytes).fits(m.limits.own):
 		return Never
 	case len(self.late) > 0 && !m.hasFullBatch():

@@ -36,6 +36,8 @@ type peer struct {
 	budget        int
 	rootWanted    uint64 // the size of the log whose root it wants signed, or 0
 	factsWanted   []*factRequest
+	asksReach     bool
+	reachPoll     uint64 // the number of the poll in which it asks
 
 	// Its log.
 	hasTold   bool
@@ -52,6 +54,7 @@ type peer struct {
 	late       []*lateSlot // by rising height
 	early      map[uint64]*batch
 	earlyBytes int
+	releaseAt  time.Duration // from when another of its spent batches may be released
 }
 
 // spend reports whether the peer has any budget left, and if so charges it.
@@ -88,6 +91,7 @@ func (m *Machine) LinkUp(member int) {
 		m.probe(member)
 		m.resendLate(member)
 		m.askForFactsAgain(member)
+		m.pollPeer(member)
 		p.budget -= m.resend(member)
 	}
 	// What has backed off for want of this peer need wait no longer. A first wait

@@ -7,7 +7,7 @@ func (m *Machine) propose(h *height) {
 	if !m.newRulesAt(h.number) {
 		return
 	}
-	if !h.joined && h.number <= m.reach() {
+	if !h.joined && h.number <= m.reach() && m.isAdmitted(h.number) {
 		h.joined, h.joinedAt = true, m.now
 	}
 	var ripe []Proposal

@@ -28,6 +28,8 @@ type queue struct {
 	// before our own, or 0.
 	yieldFrom uint64
 
+	doublings int // of the wait before a withdrawal
+
 	next     uint64 // the number of our next parcel
 	reserved uint64 // no number from here on has left this member
 }
@@ -37,6 +39,7 @@ type carried struct {
 	*parcel
 	submissions []*Submission // if it is ours
 	height      uint64        // of our latest batch that may yet bring it in, or 0
+	versions    []version     // all that it has had, once a batch with it has been withdrawn
 
 	// Only under the old rules.
 	handed   bool // we count on others to include it
@@ -55,8 +58,11 @@ func (m *Machine) Append(s *Submission) error {
 	if s.callKey != nil && !m.NewRules() {
 		return fmt.Errorf("%w: a key for a whole call needs the log's new rules, which start once every member has upgraded", api.ErrInvalid)
 	}
-	if s.records != nil && !m.NewRules() {
+	if (s.records != nil || s.barrier) && !m.NewRules() {
 		return fmt.Errorf("%w: this needs the log's new rules, which start once every member has upgraded", api.ErrInvalid)
+	}
+	if s.barrier {
+		return m.queueBarrier(s)
 	}
 	if err := checkRecords(m.rules, m.config.Self, s.records); err != nil {
 		return err
@@ -66,6 +72,9 @@ func (m *Machine) Append(s *Submission) error {
 	}
 	repeats, queued := m.findRepeats(s.content)
 	rest := s.without(repeats)
+	if err := m.checkQuota(rest); err != nil {
+		return err
+	}
 	total := q.own.plus(rest.load())
 	if !total.fits(m.limits.queue) || q.following+queued > m.limits.queue.entries {
 		return fmt.Errorf("%w: %d entries with %d bytes are waiting to be ordered, and so are %d retries",
@@ -87,17 +96,21 @@ func (m *Machine) Queued() int { return m.queue.own.entries }
 
 // hasParcelFor reports whether we have entries for our batch at a height.
 func (m *Machine) hasParcelFor(number uint64) bool {
-	return m.maySeal() || slices.ContainsFunc(m.queue.carried, func(c *carried) bool {
-		return c.ready() && (c.origin == m.config.Self || !m.newRulesAt(number))
+	return m.maySeal() || m.replacementIsDue() || slices.ContainsFunc(m.queue.carried, func(c *carried) bool {
+		return c.ready() && !c.isReplacement() && (c.origin == m.config.Self || !m.newRulesAt(number))
 	})
 }
 
-// fill chooses the parcels for our batch at a height, oldest first.
+// fill chooses the parcels for our batch at a height, oldest first. Replacements go
+// alone, as new entries could have their batch refused again.
 func (m *Machine) fill(number uint64) (parcels []*parcel) {
-	m.seal()
+	replacing := m.replacementIsDue()
+	if !replacing {
+		m.seal()
+	}
 	var total load
 	for _, c := range m.queue.carried {
-		if !c.ready() || c.origin != m.config.Self {
+		if !c.ready() || c.origin != m.config.Self || c.isReplacement() != replacing {
 			continue
 		}
 		if total = total.plus(c.load()); !total.fits(m.limits.batch) {
@@ -133,8 +146,22 @@ func (m *Machine) seal() {
 	submissions := slices.Clone(q.waiting[:taken])
 	q.waiting, q.unsealed = slices.Delete(q.waiting, 0, taken), q.unsealed.minus(total)
 
-	p := &parcel{origin: m.config.Self, sequence: m.takeSequence()}
-	if p.body, p.leaves = submissions[0].body, submissions[0].leaves; taken > 1 {
+	q.carried = append(q.carried, &carried{parcel: newParcel(m.config.Self, m.takeSequence(), submissions), submissions: submissions})
+}
+
+// newParcel packs submissions. With none it holds a tick, as no parcel may be empty.
+func newParcel(origin int, sequence uint64, submissions []*Submission) *parcel {
+	p := &parcel{origin: origin, sequence: sequence}
+	switch len(submissions) {
+	case 0:
+		p.records = []Record{{Kind: TickRecord}}
+	case 1:
+		p.body, p.leaves = submissions[0].body, submissions[0].leaves
+	default:
+		var total load
+		for _, s := range submissions {
+			total = total.plus(s.load())
+		}
 		p.body, p.leaves = make(entries, 0, total.bytes), make([]hash, 0, total.entries)
 		for _, s := range submissions {
 			start := len(p.body)
@@ -146,10 +173,10 @@ func (m *Machine) seal() {
 		if s.callKey != nil {
 			p.calls = append(p.calls, call{p.count, len(s.leaves), s.callKey})
 		}
-		p.count, p.records = p.count+len(s.leaves), append(p.records, s.records...)
+		p.count, p.records, s.refusal = p.count+len(s.leaves), append(p.records, s.records...), nil
 	}
 	p.hash()
-	q.carried = append(q.carried, &carried{parcel: p, submissions: submissions})
+	return p
 }
 
 // takeSequence returns a number that no parcel of ours has had. A parcel from
@@ -169,11 +196,20 @@ func (m *Machine) takeSequence() uint64 {
 // before a restart.
 func (m *Machine) acknowledge(p *parcel, indexes []uint64, refusals []error) {
 	q := &m.queue
-	i := slices.IndexFunc(q.carried, func(c *carried) bool { return c.digest == p.digest })
+	var held []*Submission
+	i := slices.IndexFunc(q.carried, func(c *carried) (found bool) {
+		held, found = c.holding(p.digest)
+		return found
+	})
 	if i < 0 {
 		return
 	}
 	for _, s := range q.carried[i].submissions {
+		if len(held) == 0 || held[0] != s {
+			m.turnDown(s, s.refusal)
+			continue
+		}
+		held = held[1:]
 		count := len(s.leaves)
 		if s.records != nil {
 			s.Height, s.Err, refusals = m.head.Height+1, refusals[0], refusals[1:]

@@ -70,6 +70,7 @@ func (m *Machine) nextOutline() (items outline, known bool) {
 func (m *Machine) settle(items outline) {
 	number := m.head.Height + 1
 	m.beginHeight(items)
+	m.chargeIfEmpty(items)
 	for i := range m.peers {
 		m.peers[i].leftOut, m.peers[i].busy = true, false
 	}
@@ -131,6 +132,9 @@ func (m *Machine) extend(b *batch, result *part) {
 	if m.head.Size > proof.MaxSize-maxBatchEntries {
 		m.store.fail(errors.New("the ordered log has no indexes left"))
 		return
+	}
+	if m.NewRules() && len(b.parcels) > 0 {
+		m.agreed.Written[b.Sender] += batchCharge
 	}
 	position := 0
 	for _, p := range b.parcels {

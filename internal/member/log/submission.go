@@ -21,6 +21,8 @@ type Submission struct {
 
 	content
 	progress
+	barrier bool
+	refusal error // becomes Err, if a version of its parcel without it is the one that counts
 }
 
 // content is entries on their way into a parcel.

@@ -11,6 +11,9 @@ func (m *Machine) takeTurns() {
 		if m.tookTurn(number) {
 			continue
 		}
+		if !m.isAdmitted(number) && number <= m.learned && m.cargoTime(number) > m.now {
+			return
+		}
 		if number > m.learned {
 			if at := m.openingTime(number); at > m.now {
 				m.wakeAt(at)
@@ -23,7 +26,7 @@ func (m *Machine) takeTurns() {
 		case m.hasNothingToSay(number):
 			m.sendPass(number)
 		case m.cargoTime(number) > m.now:
-			m.sendBatch(newTimedBatch(slot, m.stamp(), m.claims(), nil, nil))
+			m.sendBatch(newBatch(slot, m.claims(), nil, nil))
 		default:
 			m.sendBatch(newTimedBatch(slot, m.stamp(), m.claims(), nil, m.fill(number)))
 		}
@@ -35,7 +38,7 @@ func (m *Machine) takeTurns() {
 // vote logs serves for both.
 func (m *Machine) passIdleHeights() {
 	for number := m.head.Height + 1; number <= min(m.reach(), m.learned); number++ {
-		if !m.tookTurn(number) && m.newRulesAt(number) && m.hasNothingToSay(number) {
+		if !m.tookTurn(number) && m.newRulesAt(number) && m.isAdmitted(number) && m.hasNothingToSay(number) {
 			m.sendPass(number)
 		}
 	}
