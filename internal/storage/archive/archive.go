@@ -1,5 +1,5 @@
-// Package archive keeps entries and blobs for ever, and finds entries by key or
-// by number. One append-only data file is the truth. The index is derived from
+// Package archive keeps entries and blobs until it is trimmed, and finds entries by key
+// or by number. Its append-only data is the truth. The index is derived from
 // it, and is rebuilt when it is missing, damaged or behind. docs/storage.md has
 // the formats.
 package archive
@@ -46,7 +46,8 @@ type Archive struct {
 	tuning             tuning
 	salt               salt
 	id                 uint64
-	data, head         disk.File
+	data               *segments
+	head               disk.File
 	streams            [Streams]streamFile
 	stop               atomic.Bool // tells background work to give up
 
@@ -56,6 +57,9 @@ type Archive struct {
 
 	mu               sync.Mutex
 	err              error
+	origin           origin
+	lastSaved        int64  // bytes, by the last Trim
+	rolls            bool   // a full segment is followed by a new one
 	buffer           []byte // the end of the data, not yet written
 	appended, synced extent
 	padded           int64  // the file has zeros from the end of the data up to here
@@ -140,6 +144,11 @@ func (a *Archive) writeBuffer() {
 	case a.appended.offset > maxData:
 		a.err = fmt.Errorf("%s has reached its limit of %d bytes", a.dataName, int64(maxData))
 	default:
+		if at := a.bufferOffset(); a.rolls && at-a.data.last().start >= a.segmentSize(at) {
+			if a.err, a.padded = a.data.roll(at), 0; a.err != nil {
+				return
+			}
+		}
 		_, a.err = a.data.WriteAt(a.buffer, a.bufferOffset())
 		a.buffer = a.buffer[:0]
 	}

@@ -15,7 +15,7 @@ import (
 const dir = "member/decisions"
 
 // tiny makes a few dozen appends flush, merge, and overflow the filter memory.
-var tiny = tuning{tableEntries: 4, tableBytes: 4 << 10, filterMemory: 2 * filterBlockSize}
+var tiny = tuning{tableEntries: 4, tableBytes: 4 << 10, filterMemory: 2 * filterBlockSize, segmentBytes: 256}
 
 func must(t testing.TB, err error) {
 	t.Helper()

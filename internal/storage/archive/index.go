@@ -19,11 +19,13 @@ type tuning struct {
 	// filterMemory is spent on the newest runs' filters. The others are read from
 	// their files, a block at a time.
 	filterMemory int64
+	// segmentBytes is the least size at which a trimmed archive goes on in a new file.
+	segmentBytes int64
 	// inline has the index's work done by the call that makes it due.
 	inline bool
 }
 
-var defaultTuning = tuning{tableEntries: 1 << 16, tableBytes: 32 << 20, filterMemory: 16 << 20}
+var defaultTuning = tuning{tableEntries: 1 << 16, tableBytes: 32 << 20, filterMemory: 16 << 20, segmentBytes: 4 << 20}
 
 const (
 	// mergeWidth runs of one level are merged into one of the next.
@@ -35,8 +37,16 @@ const (
 	maxRuns     = 64
 )
 
-// find returns the newest item for a digest. The caller holds mu.
+// find returns the newest item for a digest, unless it is trimmed. The caller holds mu.
 func (a *Archive) find(d digest) (item, bool, error) {
+	it, found, err := a.search(d)
+	if found && it.at.offset() < a.origin.offset {
+		return item{}, false, err
+	}
+	return it, found, err
+}
+
+func (a *Archive) search(d digest) (item, bool, error) {
 	if a.err != nil {
 		return item{}, false, a.err
 	}
@@ -85,14 +95,20 @@ func (a *Archive) startWork() {
 		return
 	}
 	if !a.flushing && a.activeHolds(1) && (len(a.runs) < maxRuns || !a.merging) {
-		full, end := a.active, a.appended
+		full, end, listed := a.active, a.appended, !a.origin.trimmed()
 		a.previous, a.active = full, newTable(end, min(full.entries, a.tuning.tableEntries))
-		a.spawn(&a.flushing, func() error { return a.flush(full, end) })
+		a.spawn(&a.flushing, func() error { return a.flush(full, end, listed) })
 	}
-	if !a.merging {
-		if inputs := dueForMerge(a.runs); inputs != nil {
-			a.spawn(&a.merging, func() error { return a.merge(inputs) })
-		}
+	if a.merging || a.err != nil {
+		return
+	}
+	inputs, rise := dueForMerge(a.runs), int64(1)
+	if a.dueForPurge() {
+		inputs, rise = a.runs, 0
+	}
+	if inputs != nil {
+		level, keys, from := inputs[0].level+rise, min(keysOf(inputs), a.keptKeys()), a.origin.offset
+		a.spawn(&a.merging, func() error { return a.merge(inputs, level, keys, from) })
 	}
 }
 
@@ -130,14 +146,14 @@ func dueForMerge(runs []*run) (due []*run) {
 	return due
 }
 
-// flush moves a full table, which ends at end, to disk.
-func (a *Archive) flush(t *table, end extent) error {
+// flush moves a full table, which ends at end, to disk. Only Scan needs its entries listed.
+func (a *Archive) flush(t *table, end extent, listed bool) error {
 	// The index must never point at data that a crash could take away.
 	if err := a.Sync(); err != nil {
 		return err
 	}
-	for s, positions := range t.positions {
-		if err := a.streams[s].write(t.start.lengths[s], positions); err != nil {
+	for s := 0; s < Streams && listed; s++ {
+		if err := a.streams[s].write(t.start.lengths[s], t.positions[s]); err != nil {
 			return err
 		}
 	}
@@ -152,12 +168,9 @@ func (a *Archive) flush(t *table, end extent) error {
 	return a.install(func() { a.runs, a.covered = slices.Concat(a.runs, added), end })
 }
 
-func (a *Archive) merge(inputs []*run) error {
-	var keys int64
-	for _, r := range inputs {
-		keys += r.keys
-	}
-	merged, err := writeRun(a.fs, a.indexDir, inputs[0].level+1, keys, &a.stop, func(w *runWriter) error { return w.addRuns(inputs) })
+// merge leaves out the items before an offset.
+func (a *Archive) merge(inputs []*run, level, keys, from int64) error {
+	merged, err := writeRun(a.fs, a.indexDir, level, keys, &a.stop, func(w *runWriter) error { return w.addRuns(inputs, from) })
 	if err != nil {
 		return err
 	}

@@ -30,36 +30,45 @@ func Check(fsys disk.FS, dir string) error {
 // Salvage creates an archive in to, with a new ID, from the records in from that
 // come before the first damage. Blobs keep their ids. It returns the number of
 // entries saved, and leaves from as it is. After an error, to must be removed
-// before another try.
+// before another try. Of a trimmed archive it saves nothing, unless all that the
+// last trim kept comes before the damage.
 func Salvage(fsys disk.FS, from, to string) (entries uint64, err error) {
-	if err := Create(fsys, to); err != nil {
-		return 0, err
-	}
-	a, err := Open(fsys, to)
-	if err != nil {
-		return 0, err
-	}
-	err = walkReadable(fsys, filepath.Join(from, dataFileName), func(r record, _ []byte, _ int64) error {
-		if !r.isBlob {
-			entries++
-		}
-		return a.appendRecord(r)
-	})
+	data, s, o, err := openDamaged(fsys, from)
 	if errors.Is(err, disk.ErrDamaged) {
-		err = nil // the file or its header is gone, so nothing comes before the damage
+		return 0, Create(fsys, to) // nothing comes before the damage
+	} else if err != nil {
+		return 0, err
 	}
-	return entries, errors.Join(err, a.Close())
+	defer data.Close()
+	return fill(fsys, to, o, func(visit visitor) (int64, error) { return walkRecords(data, s.seed(), o.offset, maxData, visit) })
 }
 
-func walkReadable(fsys disk.FS, name string, visit func(record, []byte, int64) error) error {
-	f, err := openRequired(fsys, name)
+// openDamaged needs the head only for an archive that has been trimmed.
+func openDamaged(fsys disk.FS, dir string) (data *segments, s salt, o origin, err error) {
+	if data, err = openSegments(fsys, dir); err != nil {
+		return nil, s, o, err
+	}
+	o = untrimmed
+	if s, err = readDataHeader(data, data.header.name); err == nil {
+		err = data.openRest()
+	}
+	if err == nil && data.last() != data.header {
+		o, err = checkOrigin(data, s)
+	}
 	if err != nil {
-		return err
+		return nil, s, o, errors.Join(err, data.Close())
 	}
-	defer f.Close()
-	s, err := readDataHeader(f, name)
-	if err == nil {
-		_, err = walkRecords(f, s.seed(), dataHeaderSize, maxData, visit)
+	return data, s, o, nil
+}
+
+func checkOrigin(data *segments, s salt) (origin, error) {
+	h, err := loadHead(data.fs, filepath.Join(data.dir, headFileName))
+	if err != nil {
+		return origin{}, err
 	}
-	return err
+	end, err := walkRecords(data, s.seed(), h.origin.offset, max(h.origin.offset, h.origin.whole), skipRecord)
+	if err == nil && end != h.origin.whole {
+		err = badRecord(data.header.name, end)
+	}
+	return h.origin, err
 }

@@ -23,7 +23,10 @@ var dataFormat = disk.Format{Magic: "VRDCTARC", Version: 1}
 
 // Create makes an empty archive, and its folder if need be. If there is one
 // already, even a damaged one, the error is fs.ErrExist.
-func Create(fsys disk.FS, dir string) error {
+func Create(fsys disk.FS, dir string) error { return create(fsys, dir, untrimmed) }
+
+// create makes an archive whose records will begin at an origin.
+func create(fsys disk.FS, dir string, o origin) error {
 	if err := disk.MkdirAll(fsys, dir); err != nil {
 		return err
 	}
@@ -36,7 +39,13 @@ func Create(fsys disk.FS, dir string) error {
 	if slices.Contains(names, dataFileName) || slices.Contains(names, indexDirName) {
 		return &fs.PathError{Op: "create an archive in", Path: dir, Err: fs.ErrExist}
 	}
-	h := head{id: disk.RandomID(fsys), synced: dataHeaderSize}
+	if o.trimmed() {
+		o.whole = o.offset
+		if err := disk.WriteFile(fsys, segmentName(dir, o.offset), nil); err != nil {
+			return err
+		}
+	}
+	h := head{id: disk.RandomID(fsys), synced: o.offset, origin: o}
 	disk.FillRandom(fsys, h.salt[:])
 	if err := disk.WriteFile(fsys, filepath.Join(dir, headFileName), h.encode()); err != nil {
 		return err
@@ -47,16 +56,16 @@ func Create(fsys disk.FS, dir string) error {
 // RenewID gives a closed archive a new ID, which voids the cursors that others
 // hold into it. Its content stays.
 func RenewID(fsys disk.FS, dir string) error {
+	return changeHead(fsys, dir, func(h *head) { h.id = disk.RandomID(fsys) })
+}
+
+func changeHead(fsys disk.FS, dir string, change func(*head)) error {
 	name := filepath.Join(dir, headFileName)
-	f, err := openRequired(fsys, name)
+	h, err := loadHead(fsys, name)
 	if err != nil {
 		return err
 	}
-	h, err := readHead(f, name)
-	if err = errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	h.id = disk.RandomID(fsys)
+	change(&h)
 	return disk.WriteFile(fsys, name, h.encode())
 }
 
@@ -67,11 +76,11 @@ func Open(fsys disk.FS, dir string) (*Archive, error) { return open(fsys, dir, d
 
 // OpenInline is Open for an archive that starts no goroutine: an append does the
 // index's work itself. That makes a simulated run repeatable. If tableEntries is
-// above zero, the index goes to disk that often.
+// above zero, the index goes to disk that often, and segments are as small.
 func OpenInline(fsys disk.FS, dir string, tableEntries int) (*Archive, error) {
 	t := defaultTuning
 	if t.inline = true; tableEntries > 0 {
-		t.tableEntries = tableEntries
+		t.tableEntries, t.segmentBytes = tableEntries, 64*int64(tableEntries)
 	}
 	return open(fsys, dir, t)
 }
@@ -112,10 +121,15 @@ func (a *Archive) Close() error {
 		err = a.seal(a.synced.offset)
 	}
 	a.closeIndex()
-	for _, f := range []disk.File{a.data, a.head} {
-		if f != nil {
-			err = errors.Join(err, f.Close())
-		}
+	return errors.Join(err, a.closeFiles())
+}
+
+func (a *Archive) closeFiles() (err error) {
+	if a.data != nil {
+		err = a.data.Close()
+	}
+	if a.head != nil {
+		err = errors.Join(err, a.head.Close())
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/verdict-bft/verdict/internal/storage/disk"
@@ -33,7 +34,9 @@ func (a *Archive) Get(key string) (Entry, bool, error) {
 		return Entry{}, false, err
 	}
 	raw := make([]byte, it.at.length())
-	if err := a.readData(raw, it.at.offset()); err != nil {
+	if err := a.readData(raw, it.at.offset()); errors.Is(err, ErrTrimmed) {
+		return a.Get(key) // the entry may have been saved
+	} else if err != nil {
 		return Entry{}, false, a.diagnose(err)
 	}
 	r, ok := decodeRecord(raw, a.salt.seed(), it.at.offset())
@@ -45,7 +48,7 @@ func (a *Archive) Get(key string) (Entry, bool, error) {
 
 // Blob returns the data that AppendBlob gave an id. An id that points into the
 // data but at no record cannot be told from damage, so ids must never come from
-// outside.
+// outside. It fails with ErrTrimmed for a blob whose space has been given back.
 func (a *Archive) Blob(id uint64) ([]byte, error) {
 	a.mu.Lock()
 	end, err := a.appended.offset, a.err
@@ -94,7 +97,10 @@ func (a *Archive) readData(p []byte, offset int64) error {
 	if err != nil || buffered {
 		return err
 	}
-	return disk.ReadFull(a.data, a.dataName, p, offset)
+	if err = disk.ReadFull(a.data, a.dataName, p, offset); err != nil && offset < a.start() {
+		return ErrTrimmed
+	}
+	return err
 }
 
 func (a *Archive) badEntry(at position) error {

@@ -102,14 +102,18 @@ func decodeRecord(raw []byte, seed uint64, offset int64) (r record, ok bool) {
 	return record{stream: stream, number: fields[0], tag: fields[1], key: body[:keyLength], payload: body[keyLength:]}, true
 }
 
+type visitor func(r record, raw []byte, offset int64) error
+
+func skipRecord(record, []byte, int64) error { return nil }
+
 // walkRecords visits the records between two offsets. It stops early, with no
 // error, at the first that is bad or incomplete, and returns where it stopped.
-func walkRecords(f disk.File, seed uint64, from, to int64, visit func(r record, raw []byte, offset int64) error) (int64, error) {
+func walkRecords(f io.ReaderAt, seed uint64, from, to int64, visit visitor) (int64, error) {
 	return readRecords(io.NewSectionReader(f, from, to-from), seed, from, to, visit)
 }
 
 // readRecords is walkRecords for the bytes between the two offsets.
-func readRecords(source io.Reader, seed uint64, from, to int64, visit func(r record, raw []byte, offset int64) error) (int64, error) {
+func readRecords(source io.Reader, seed uint64, from, to int64, visit visitor) (int64, error) {
 	in := bufio.NewReaderSize(source, int(min(to-from, bufferSize)))
 	var raw []byte
 	for {

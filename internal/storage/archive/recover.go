@@ -3,6 +3,7 @@ package archive
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -27,7 +28,7 @@ func (a *Archive) recover(dir string) error {
 		return err
 	}
 	// The data is the truth, so whatever is wrong with the index, it is rebuilt.
-	if !usable || a.openIndex(m) != nil {
+	if !usable || m.covered.offset < a.origin.offset || a.openIndex(m) != nil {
 		a.closeIndex()
 		if err := a.resetIndex(); err != nil {
 			return err
@@ -36,6 +37,7 @@ func (a *Archive) recover(dir string) error {
 	if err := a.removeStrayRuns(); err != nil {
 		return err
 	}
+	a.rolls = a.origin.trimmed()
 	return a.replay(end)
 }
 
@@ -52,7 +54,7 @@ func (a *Archive) openFiles(headName string) (synced int64, err error) {
 	if a.head, err = openRequired(a.fs, headName); err != nil {
 		return 0, err
 	}
-	if a.data, err = openRequired(a.fs, a.dataName); err != nil {
+	if a.data, err = openSegments(a.fs, filepath.Dir(headName)); err != nil {
 		return 0, err
 	}
 	h, err := readHead(a.head, headName)
@@ -65,11 +67,13 @@ func (a *Archive) openFiles(headName string) (synced int64, err error) {
 	if a.salt != h.salt {
 		return 0, disk.Damaged(a.dataName, "it belongs to another archive than %s", headName)
 	}
-	a.id = h.id
-	return h.synced, nil
+	if a.id, a.origin = h.id, h.origin; h.origin.trimmed() {
+		err = a.data.openRest()
+	}
+	return h.synced, err
 }
 
-func readDataHeader(f disk.File, name string) (salt, error) {
+func readDataHeader(f io.ReaderAt, name string) (salt, error) {
 	header := make([]byte, dataHeaderSize)
 	if err := disk.ReadFull(f, name, header, 0); err != nil {
 		return salt{}, err
@@ -84,7 +88,7 @@ func readDataHeader(f disk.File, name string) (salt, error) {
 // recoverData keeps the good records after the synced ones, durably, and cuts off
 // the rest. It returns the data's length.
 func (a *Archive) recoverData(synced int64) (int64, error) {
-	size, err := a.data.Size()
+	size, err := a.data.reach(a.origin.offset)
 	if err != nil {
 		return 0, err
 	}
@@ -132,7 +136,7 @@ func (a *Archive) openIndex(m manifest) error {
 			return err
 		}
 		a.streams[s] = streamFile{a.streamPath(s), f}
-		if length := m.covered.lengths[s]; length > 0 {
+		if length := m.covered.lengths[s]; length > 0 && !a.origin.trimmed() {
 			if _, err := a.streams[s].read(length-1, 1); err != nil {
 				return err
 			}
@@ -150,7 +154,7 @@ func (a *Archive) openIndex(m manifest) error {
 }
 
 func (a *Archive) resetIndex() error {
-	a.covered = extent{offset: dataHeaderSize}
+	a.covered = a.origin.extent
 	if err := a.discardManifest(); err != nil {
 		return err
 	}

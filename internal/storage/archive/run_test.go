@@ -25,7 +25,7 @@ func TestRunsFindEveryItemHoweverTheyCrowd(t *testing.T) {
 		m, stop, keys := memfs.New(1), new(atomic.Bool), int64(c.count)
 		r, err := writeRun(m, "/", 0, keys, stop, func(w *runWriter) error { return w.addTable(items) })
 		must(t, err)
-		r, err = writeRun(m, "/", 1, 2*keys, stop, func(w *runWriter) error { return w.addRuns([]*run{r, r}) })
+		r, err = writeRun(m, "/", 1, 2*keys, stop, func(w *runWriter) error { return w.addRuns([]*run{r, r}, 0) })
 		must(t, err)
 		scratch := make([]byte, pageSize)
 		for _, want := range items.items {

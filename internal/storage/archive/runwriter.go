@@ -137,8 +137,9 @@ func (w *runWriter) addTable(t *table) error {
 	return nil
 }
 
-// addRuns merges runs, given oldest first. The newest item for a key wins.
-func (w *runWriter) addRuns(runs []*run) error {
+// addRuns merges runs, given oldest first. The newest item for a key wins, unless it
+// lies before an offset.
+func (w *runWriter) addRuns(runs []*run, from int64) error {
 	cursors := make([]cursor, len(runs))
 	for i, r := range runs {
 		cursors[i] = cursor{run: r, buffer: make([]byte, runBufferSize)}
@@ -157,8 +158,8 @@ func (w *runWriter) addRuns(runs []*run) error {
 		if least == nil {
 			return nil
 		}
-		if first || least.item.digest != last {
-			last = least.item.digest
+		isNewest := first || least.item.digest != last
+		if last = least.item.digest; isNewest && least.item.at.offset() >= from {
 			if err := w.add(least.item); err != nil {
 				return err
 			}

@@ -99,6 +99,9 @@ func neighbours(positions []position) []position {
 func (a *Archive) locate(s Stream, from, count uint64) ([]position, error) {
 	a.mu.Lock()
 	err, synced := a.err, a.synced.lengths[s]
+	if err == nil && a.origin.trimmed() {
+		err = ErrTrimmed
+	}
 	t := a.active
 	if from < t.start.lengths[s] {
 		t = a.previous

@@ -104,7 +104,7 @@ func ReadFile(fsys FS, name string, limit int64) ([]byte, error) {
 }
 
 // ReadFull fills p from an offset. A file that ends too soon is damaged.
-func ReadFull(f File, name string, p []byte, offset int64) error {
+func ReadFull(f io.ReaderAt, name string, p []byte, offset int64) error {
 	n, err := f.ReadAt(p, offset)
 	switch {
 	case n == len(p):
