@@ -22,6 +22,8 @@ type server struct {
 	table   *table
 	history *history
 	peers   []petitioner
+
+	feedStart uint64 // see Resumption.Feed
 }
 
 // petitioner is what one peer has asked of us.
@@ -131,8 +133,12 @@ func (s *server) list(member int, from wire.Cursor) {
 	if feed := s.config.Archive.ID(); from.Feed != feed {
 		from = wire.Cursor{Feed: feed}
 	}
-	listing := &wire.Listing{From: from, Keys: s.history.scan(FeedStream, from.Position, wire.MaxListing)}
-	listing.Length, _ = s.config.Archive.Len(FeedStream)
+	from.Position = max(from.Position, s.feedStart)
+	listing := &wire.Listing{From: from}
+	if !s.paused {
+		listing.Keys = s.history.scan(FeedStream, from.Position, wire.MaxListing)
+		listing.Length, _ = s.config.Archive.Len(FeedStream)
+	}
 	s.budgets.charge(member, service, work{frames: 1, leaves: len(listing.Keys)})
 	m := &wire.Message{Listing: listing}
 	m.Bulk = m.Size() > bulkSize

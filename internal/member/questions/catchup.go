@@ -77,7 +77,7 @@ func (c *catchUp) giveTurn() (next time.Duration) {
 // read sends what one reader's window and budget allow.
 func (c *catchUp) read(member int) (next time.Duration) {
 	r := &c.readers[member]
-	if r.state == unlinked || r.state == resting {
+	if r.state == unlinked || r.state == resting || c.paused {
 		return Never
 	}
 	if at := c.budgets.openAt(member, reading); at > c.now {

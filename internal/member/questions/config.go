@@ -35,6 +35,13 @@ type Config struct {
 	// means the default setting. Only a simulation can know that it is less.
 	PeerMaxPending int
 
+	// Term is the epoch, counted from the cluster's first.
+	Term uint16
+	// Paused says that the engine votes on no question until Resume.
+	Paused bool
+	// Flushes is above the number of any flush that an earlier engine's Ticket names.
+	Flushes uint64
+
 	// Run must differ each time the member starts.
 	Run uint64
 	// SequenceFloor is above the number of any batch that a lost disk recorded.
@@ -72,6 +79,8 @@ const (
 	FeedStream archive.Stream = iota
 	logStream
 	parkedStream
+	// HandoverStream has what a change of members keeps beside the decisions.
+	HandoverStream
 )
 
 // Waits, in units of Config.Delay.

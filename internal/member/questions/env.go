@@ -6,6 +6,7 @@ import (
 
 	"github.com/verdict-bft/verdict/consensus"
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
@@ -19,11 +20,17 @@ type env struct {
 	alarm time.Duration // when some part next has work. Instances have their schedule.
 	err   error
 	stats api.Stats
+
+	paused bool // see epoch.go
 }
+
+// holds reports whether an instance must wait for the end of the pause.
+func (e *env) holds(key vote.Key) bool { return e.paused && key.Namespace() == vote.UserNamespace }
 
 func newEnv(config Config) *env {
 	return &env{
 		config: config,
+		paused: config.Paused,
 		core: consensus.Config{
 			Members:         config.Rules.Members,
 			Self:            config.Self,

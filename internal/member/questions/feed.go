@@ -97,6 +97,9 @@ func (r *feedReader) sounded(p *feedPage, l *wire.Listing) {
 		r.feedPlace, r.current, r.gapEnd = feedPlace{cursor: wire.Cursor{Feed: l.From.Feed}}, false, 0
 		p.position, r.next = 0, wire.MaxListing
 	}
+	if start := l.From.Position; start > p.position { // what lies before it is from earlier epochs
+		r.cursor.Position, p.position, r.next = start, start, start+wire.MaxListing
+	}
 	if r.current && !r.lacking {
 		r.resume = max(r.resume, r.turnLength) // a turn old, so those votes have come by now
 	}

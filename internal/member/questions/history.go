@@ -27,16 +27,13 @@ type decision struct {
 }
 
 func (h *history) lookup(key vote.Key) record {
-	tag, found, err := h.config.Archive.Lookup(string(key))
+	r, err := lookupRecord(h.config.Archive, key)
 	if err != nil {
 		// To take the name for a new one could help decide it the other way.
 		h.fail(err)
 		return record{kind: decided}
 	}
-	if !found {
-		return record{}
-	}
-	return recordOf(tag)
+	return r
 }
 
 // scan returns up to limit of a stream's synced keys.
@@ -45,8 +42,12 @@ func (h *history) scan(s archive.Stream, from uint64, limit int) (keys []vote.Ke
 	return keys
 }
 
-// appendCertificate appends the votes that decided a key, if it is decided.
+// appendCertificate appends the votes that decided a key, if it was decided in this
+// epoch. No peer would believe another epoch's.
 func (h *history) appendCertificate(refs []ref, key vote.Key) (_ []ref, found bool) {
+	if h.config.Term > 0 && h.lookup(key).Term != h.config.Term {
+		return refs, false
+	}
 	refs, err := h.blobs.certificate(refs, h.config.Archive, key)
 	if !errors.Is(err, api.ErrUnknown) {
 		h.fail(err)

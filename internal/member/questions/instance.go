@@ -7,7 +7,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// state is what an instance is to this member. Only table.move changes it.
+// state is what an instance is to this member. Only the table changes it.
 type state uint8
 
 const (
@@ -61,6 +61,7 @@ type instance struct {
 
 	state     state
 	archived  bool // the archive has our proposal
+	inherited bool // that proposal comes from a handover, and our user's gives way to it
 	touched   bool // the core has had input since it last ran
 	combining bool // one of its ballots waits in voter.ripe
 	forgotten bool // the table no longer has it

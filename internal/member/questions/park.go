@@ -3,6 +3,8 @@ package questions
 import (
 	"math/rand/v2"
 	"time"
+
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 // parking keeps names without support from using up the room for the rest. A
@@ -20,6 +22,8 @@ type parking struct {
 
 	position uint64 // in parkedStream, of the next to revive
 	reviveAt time.Duration
+
+	whilePaused []vote.Key // proposals that went straight to the archive
 }
 
 // start picks a random place in the round. Or else a member that restarts more
@@ -48,6 +52,18 @@ func (p *parking) park(in *instance) {
 	p.table.move(in, dropped)
 }
 
+// hasRoom reports whether more parked proposals may come back to memory for our own sake.
+func (p *parking) hasRoom() bool { return p.table.proposed() < p.limits.proposed && p.err == nil }
+
+// bringBack makes those of some names pending that are parked, as far as there is room.
+func (p *parking) bringBack(keys []vote.Key) {
+	for i := 0; i < len(keys) && p.hasRoom(); i++ {
+		if s := p.table.standing(keys[i]); s.record.kind == parked || s.live != nil && s.live.state == recalled {
+			p.table.adopt(p.table.open(keys[i], s))
+		}
+	}
+}
+
 // maxPassedOver is how many once parked names one retry looks at. Most have been
 // decided since, and must not slow the round.
 const maxPassedOver = 4096
@@ -60,7 +76,7 @@ func (p *parking) revive() (next time.Duration) {
 	p.reviveAt = p.now + p.delays(revivePeriod)
 	_, length := p.config.Archive.Len(parkedStream)
 	room := min(p.limits.revived, p.limits.recalled-p.table.proposed())
-	for left := min(length, maxPassedOver); left > 0 && room > 0 && p.links.quorate() && p.err == nil; {
+	for left := min(length, maxPassedOver); left > 0 && room > 0 && p.links.quorate() && p.err == nil && !p.paused; {
 		p.position %= length
 		keys := p.history.scan(parkedStream, p.position, int(min(left, uint64(max(room, smallBatch)))))
 		if len(keys) == 0 {

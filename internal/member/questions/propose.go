@@ -28,10 +28,14 @@ type Ticket struct {
 type offer struct{ made, value bool }
 
 // Propose takes all the proposals or none. It fails with api.ErrConflict or
-// api.ErrFull. A repeat is harmless, and so is any value for a decided name.
+// api.ErrFull. A repeat is harmless, and so is any value for a name that is decided or
+// inherited. All the proposals are in one namespace.
 func (e *Engine) Propose(now time.Duration, proposals []Proposal) (Ticket, error) {
 	if !e.enter(now) {
 		return Ticket{}, api.ErrClosed
+	}
+	if len(proposals) > 0 && e.holds(proposals[0].Key) {
+		return e.proposePaused(proposals)
 	}
 	call := proposing{table: e.table, offered: make([]*instance, 0, len(proposals)), room: e.limits.proposed - e.table.proposed()}
 	var refusal error
@@ -83,13 +87,19 @@ func (c *proposing) offer(p Proposal) error {
 		}
 	}
 	switch {
-	case in.offer.value == p.Value || p.Fallback:
+	case in.offer.value == p.Value || p.Fallback || in.inherited:
 		return nil
 	case proposed:
-		return fmt.Errorf("%w: %s for %q", api.ErrConflict, vote.Word(earlier), p.Key.Name())
+		return conflict(p.Key, earlier, "")
 	default:
-		return fmt.Errorf("%w: %s for %q, earlier in this same call", api.ErrConflict, vote.Word(in.offer.value), p.Key.Name())
+		return conflict(p.Key, in.offer.value, inSameCall)
 	}
+}
+
+const inSameCall = ", earlier in this same call"
+
+func conflict(key vote.Key, earlier bool, when string) error {
+	return fmt.Errorf("%w: %s for %q%s", api.ErrConflict, vote.Word(earlier), key.Name(), when)
 }
 
 // accept proposes what was offered, and reports whether the vote log has all of

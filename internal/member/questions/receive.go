@@ -110,27 +110,12 @@ func (t *intake) receiveCertificates(batches []*vote.Batch, wasted *work) (certi
 	if len(batches) == 0 {
 		return 0
 	}
-	var ballots []vote.Ballot
-	votes := map[vote.Ballot][]ref{}
-	sources := make([]*source, len(batches))
-	for i, b := range batches {
-		sources[i] = &source{batch: b}
-		for index := range b.Len() {
-			v := b.Vote(index).Ballot
-			if votes[v] == nil {
-				ballots = append(ballots, v)
-			}
-			votes[v] = append(votes[v], sources[i].ref(index, v))
-		}
-	}
+	sources, ballots, votes := byBallot(batches)
 	var signers []int
 	for _, v := range ballots {
-		signers = signers[:0]
-		for _, r := range votes[v] {
-			signers = append(signers, int(r.signer))
-		}
-		if s := t.table.standing(v.Key); !s.decided() && t.config.Rules.CheckSigners(v, signers) == nil {
-			t.voter.certify(t.table.open(v.Key, s), Outcome{Value: v.Value, Round: v.Round}, votes[v])
+		signers = appendSigners(signers[:0], votes[v])
+		if s := t.table.standing(v.Key); !s.decided() && !t.holds(v.Key) && t.config.Rules.CheckSigners(v, signers) == nil {
+			t.voter.certify(t.table.open(v.Key, s), Outcome{Value: v.Value, Round: v.Round, Term: t.config.Term}, votes[v])
 			for _, r := range votes[v] {
 				r.source.uses++
 			}
@@ -143,4 +128,28 @@ func (t *intake) receiveCertificates(batches []*vote.Batch, wasted *work) (certi
 		}
 	}
 	return certified
+}
+
+// byBallot sorts the batches' votes by what they say. The ballots are in the order of
+// their first votes.
+func byBallot(batches []*vote.Batch) (sources []*source, ballots []vote.Ballot, votes map[vote.Ballot][]ref) {
+	sources, votes = make([]*source, len(batches)), map[vote.Ballot][]ref{}
+	for i, b := range batches {
+		sources[i] = &source{batch: b}
+		for index := range b.Len() {
+			v := b.Vote(index).Ballot
+			if votes[v] == nil {
+				ballots = append(ballots, v)
+			}
+			votes[v] = append(votes[v], sources[i].ref(index, v))
+		}
+	}
+	return sources, ballots, votes
+}
+
+func appendSigners(signers []int, refs []ref) []int {
+	for _, r := range refs {
+		signers = append(signers, int(r.signer))
+	}
+	return signers
 }

@@ -134,7 +134,7 @@ func (m *merge) take(key vote.Key, claimed bool) error {
 		}
 		payload = binary.AppendUvarint(binary.AppendUvarint(payload, m.stored[r.source.blob]), uint64(r.index))
 	}
-	tag = record{Outcome: Outcome{ballot.Round, ballot.Value}, kind: decided}.tag()
+	tag = record{Outcome: Outcome{Round: ballot.Round, Value: ballot.Value}, kind: decided}.tag()
 	m.to.Append(FeedStream, archive.Entry{Key: string(key), Tag: tag, Payload: payload})
 	m.added(key, ballot.Value)
 	return nil

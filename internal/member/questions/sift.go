@@ -33,8 +33,8 @@ func (t *intake) sift(from int, m *wire.Message, wasted *work) *wire.Message {
 			return false
 		})
 	}
-	certificates := sift(m.Certificates, func(_ *vote.Batch, _ vote.Ballot, s standing) bool {
-		return !s.decided()
+	certificates := sift(m.Certificates, func(_ *vote.Batch, v vote.Ballot, s standing) bool {
+		return !s.decided() && !t.holds(v.Key)
 	})
 	relayed := sift(m.Relayed, func(b *vote.Batch, v vote.Ballot, s standing) bool {
 		return t.admits(arrival{b, from, consensus.SecondHand}, v, s)

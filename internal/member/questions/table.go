@@ -102,9 +102,9 @@ func (t *table) open(key vote.Key, s standing) *instance {
 		stall:   patience{since: t.now, active: true},
 		wakeAt:  t.now + t.delays(stallWait),
 	}
-	if s.record.kind == parked {
-		in.state, in.archived = recalled, true
-		in.core.Propose(s.record.Value)
+	if s.record.kind == parked && !t.paused {
+		in.state = recalled
+		in.proposeParked(s.record)
 		t.touch(in)
 	}
 	t.count(in, +1)
@@ -115,6 +115,25 @@ func (t *table) open(key vote.Key, s standing) *instance {
 	t.newest, t.found = in, in
 	t.schedule.add(in)
 	return in
+}
+
+func (in *instance) proposeParked(r record) {
+	in.archived, in.inherited = true, r.inherited
+	in.core.Propose(r.Value)
+}
+
+// recall gives an instance that was opened during a pause the proposal that is parked for it.
+func (t *table) recall(in *instance, r record) {
+	if r.kind != parked {
+		return
+	}
+	if in.proposeParked(r); in.state == heard {
+		t.count(in, -1)
+		in.state = recalled // and it stays on its peers' quotas
+		t.count(in, +1)
+	} else if in.state.backed() {
+		t.adopt(in)
+	}
 }
 
 // move changes an instance's state. Until it is over, the states only go forwards.

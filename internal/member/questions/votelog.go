@@ -47,7 +47,10 @@ type signedBatch struct {
 
 func newVoteLog(e *env, t *table) *voteLog {
 	floor := e.config.SequenceFloor
-	return &voteLog{env: e, table: t, generation: 1, lineage: lineage{self: e.config.Self, floor: floor, sequence: floor}}
+	return &voteLog{
+		env: e, table: t, generation: 1, flushes: e.config.Flushes, durable: e.config.Flushes,
+		lineage: lineage{self: e.config.Self, floor: floor, sequence: floor},
+	}
 }
 
 // await makes sure that there is a next flush, and returns its number.

@@ -76,7 +76,7 @@ func (v *voter) settle() {
 
 // run carries out the core's effects.
 func (v *voter) run(in *instance) {
-	if in.state.over() {
+	if in.state.over() || v.holds(in.key) {
 		return
 	}
 	for round := in.core.Round(); ; {
@@ -96,7 +96,7 @@ func (v *voter) run(in *instance) {
 			in.timer, in.timerAt = effect.Timer, v.now+effect.Length
 		case effect.Kind == consensus.Decide:
 			votes := in.votes
-			v.table.finish(in, Outcome{Value: effect.Value, Round: effect.Round})
+			v.table.finish(in, Outcome{Value: effect.Value, Round: effect.Round, Term: v.config.Term})
 			certificate := votes.appendFor(votes[:0], &v.core, effect.Round, effect.Value, v.core.Members)
 			v.decisions = append(v.decisions, decision{in, certificate})
 			return
