@@ -27,6 +27,10 @@ type Counts struct {
 	SwitchoverKills uint64 `json:"switchover_kills"` // of all honest members, in the middle of that
 	Overflows       uint64 `json:"link_overflows"`   // links that were reset because their buffers were full
 
+	PollsApproved uint64 `json:"polls_approved"`
+	PollsRejected uint64 `json:"polls_rejected"`
+	PollsExpired  uint64 `json:"polls_expired"`
+
 	// The most bytes that a run at full load has sent, over those needed.
 	VoteBytesFactor float64 `json:"vote_bytes_factor_max"`
 	LogBytesFactor  float64 `json:"log_bytes_factor_max"`
@@ -66,6 +70,9 @@ func (c *Counts) add(other Counts) {
 	c.SlotsLeftOut += other.SlotsLeftOut
 	c.Switchovers += other.Switchovers
 	c.SwitchoverKills += other.SwitchoverKills
+	c.PollsApproved += other.PollsApproved
+	c.PollsRejected += other.PollsRejected
+	c.PollsExpired += other.PollsExpired
 	c.Overflows += other.Overflows
 	c.VoteBytesFactor = max(c.VoteBytesFactor, other.VoteBytesFactor)
 	c.LogBytesFactor = max(c.LogBytesFactor, other.LogBytesFactor)

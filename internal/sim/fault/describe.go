@@ -22,6 +22,9 @@ func (s *scenario) String() string {
 	if s.upgrade {
 		line("the members upgrade one at a time, and the log switches to its new rules")
 	}
+	for _, p := range s.polls {
+		line("poll: %+v, with %d calls at honest members", p.terms, len(p.calls))
+	}
 	if s.plot != nil {
 		line("adaptive adversary: %s from round %d", s.plot.ending, s.plot.endRound)
 	}

@@ -54,7 +54,7 @@ func TestSeededRuns(t *testing.T) {
 		return
 	}
 	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut", "Switchovers", "SwitchoverKills",
-		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations")
+		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations", "PollsApproved")
 	for members := 1; members <= MaxMembers; members++ {
 		if counts.RunsByMembers[members] == 0 {
 			t.Errorf("no run has had %d members", members)

@@ -172,6 +172,7 @@ func (p *puppet) Send(to int, m member.Message) {
 		return
 	}
 	if m.Votes == nil {
+		m.Log = liar.Spoil(m.Log, r.polling.spoiled)
 		for _, frame := range p.Forge(to, m.Log, r.logUnit()) {
 			r.carryInOrder(p.Member, to, member.Message{Log: frame}, r.transit(p.Member, to))
 		}

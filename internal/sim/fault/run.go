@@ -35,6 +35,7 @@ type run struct {
 	users     []*user
 	writers   []*writer
 	audit     audit
+	polling   polling
 	trace     *trace.Trace
 	counts    Counts
 	finished  bool
@@ -43,13 +44,19 @@ type run struct {
 func newDice(seed uint64) dice { return dice{rand.New(rand.NewPCG(seed, seed*0x9e3779b97f4a7c15))} }
 
 // Describe says in a few lines which faults a seed stands for.
-func Describe(seed uint64) string { return newScenario(KindOf(seed), newDice(seed)).String() }
+func Describe(seed uint64) string { return scenarioOf(seed, newDice(seed)).String() }
+
+func scenarioOf(seed uint64, d dice) *scenario {
+	s := newScenario(KindOf(seed), d)
+	s.addPolls(seed)
+	return s
+}
 
 // Run plays the run of one seed, and records it if t is not nil. The error is a
 // [*Failure].
 func Run(seed uint64, t *trace.Trace) (Counts, error) {
 	d := newDice(seed)
-	counts, err := play(newScenario(KindOf(seed), d), d, t)
+	counts, err := play(scenarioOf(seed, d), d, t)
 	if err != nil {
 		return counts, &Failure{Seed: seed, Cause: err}
 	}
@@ -128,6 +135,7 @@ func (r *run) start() error {
 	r.scheduleCrashes()
 	r.scheduleUsers()
 	r.scheduleWriters()
+	r.schedulePolls(ring)
 	r.auditMemory()
 	r.Clock.At(r.heal, r.healAll)
 	return nil

@@ -40,6 +40,7 @@ type scenario struct {
 	questions []question
 	names     int // how many instances those have
 	appends   []appendPlan
+	polls     []*pollPlan
 	upgrade   bool // the members begin without the log's new rules, and must end with them
 
 	// distance, if set, is each member's share of the delay on its links.
