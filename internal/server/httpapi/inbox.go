@@ -22,14 +22,20 @@ type lister struct {
 	rested time.Time
 }
 
-func (h *handler) openQuestions(query api.QuestionQuery) (api.QuestionPage, error) {
-	l := &h.lister
+// restedMember is a member whose listings go through a lister.
+type restedMember struct {
+	api.Member
+	lister *lister
+}
+
+func (m restedMember) OpenQuestions(query api.QuestionQuery) (api.QuestionPage, error) {
+	l := m.lister
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	time.Sleep(time.Until(l.rested))
 	start := time.Now()
 	defer func() { l.rested = time.Now().Add(min(listingRest*time.Since(start), maxListingRest)) }()
-	return h.member.OpenQuestions(query)
+	return m.Member.OpenQuestions(query)
 }
 
 func (h *handler) inboxRoutes() []route {
@@ -49,7 +55,7 @@ func (h *handler) getQuestions(_ http.ResponseWriter, r *request) error {
 		return r.query.err
 	}
 	return r.serveLarge(func(w http.ResponseWriter) error {
-		page, err := h.openQuestions(query)
+		page, err := restedMember{h.member, &h.lister}.OpenQuestions(query)
 		if err != nil {
 			return err
 		}

@@ -54,7 +54,8 @@ func (h *handler) getMetrics(_ http.ResponseWriter, r *request) error {
 }
 
 func (h *handler) getStatusPage(_ http.ResponseWriter, r *request) error {
-	return r.serveLarge(func(w http.ResponseWriter) error { return statuspage.Write(w, h.member) })
+	source := statuspage.Source{Member: restedMember{h.member, &h.lister}, Log: h.log, Polls: h.config.Polls}
+	return r.serveLarge(func(w http.ResponseWriter) error { return statuspage.Write(r.Context(), w, source) })
 }
 
 func (h *handler) getRoot(w http.ResponseWriter, _ *request) error {

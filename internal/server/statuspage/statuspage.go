@@ -1,28 +1,21 @@
-// Package statuspage renders a member's read-only status page. The page has no
-// script and loads nothing.
+// Package statuspage renders a member's web page. The server draws all of it. Its one
+// script fetches the page again to keep it fresh, and sends ballots to the API.
 package statuspage
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	_ "embed"
 	"encoding/base64"
-	"fmt"
 	"html/template"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/display"
 	"github.com/verdict-bft/verdict/internal/format/vote"
-)
-
-const (
-	maxQuestions = 25 // rows of pending questions, and of recent decisions
-	maxNames     = 6  // members named in one cell
 )
 
 var (
@@ -30,87 +23,67 @@ var (
 	pageSource string
 	//go:embed page.css
 	styleSource string
+	//go:embed page.js
+	scriptSource string
 
 	// A checkout may have CRLF line ends, which a browser changes before it hashes.
-	style = strings.ReplaceAll(styleSource, "\r\n", "\n")
+	style  = strings.ReplaceAll(styleSource, "\r\n", "\n")
+	script = strings.ReplaceAll(scriptSource, "\r\n", "\n")
 
 	page = sync.OnceValue(func() *template.Template {
 		return template.Must(template.New("page").Funcs(template.FuncMap{
 			"text":        display.Text,
+			"names":       display.Names,
 			"bytes":       display.Bytes,
 			"count":       display.Count[int],
 			"total":       display.Count[uint64],
 			"whyNotReady": api.WhyNotReady,
 			"word":        vote.Word,
-			"coarse":      func(d time.Duration) string { return d.Round(time.Second).String() },
+			"lines":       lines,
+			"excerpt":     excerpt,
+			"coarse":      coarse,
+			"moment":      moment,
+			"style":       func() template.CSS { return template.CSS(style) },
+			"script":      func() template.JS { return template.JS(script) },
 		}).Parse(pageSource))
 	})
 )
 
-// policy allows the page's own style, and nothing else.
+// policy allows the page's own style and script, and calls to its own member. No other
+// site may frame the page, and so trick a person into pressing its buttons.
 func policy() string {
-	sum := sha256.Sum256([]byte(style))
-	return "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) +
-		"'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+	hash := func(source string) string {
+		sum := sha256.Sum256([]byte(source))
+		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+	}
+	return "default-src 'none'; style-src " + hash(style) + "; script-src " + hash(script) +
+		"; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 }
 
-// Source is the part of a member that the page shows.
-type Source interface {
+// Source is what the page shows. Log and Polls may be nil.
+type Source struct {
+	Member Member
+	Log    api.Log
+	Polls  api.Polls
+}
+
+// Member is the part of an api.Member that the page needs.
+type Member interface {
 	Status() api.Status
-	Questions(limit int) (pending []api.Question, recent []api.Decision)
+	OpenQuestions(query api.QuestionQuery) (api.QuestionPage, error)
+	Decisions(ctx context.Context, after uint64, limit int) ([]api.Decision, error)
 }
 
 // Write sends the page, or returns an error and sends nothing.
-func Write(w http.ResponseWriter, source Source) error {
+func Write(ctx context.Context, w http.ResponseWriter, source Source) error {
 	var body bytes.Buffer
-	if err := page().Execute(&body, newView(source)); err != nil {
+	if err := page().Execute(&body, newView(ctx, source)); err != nil {
 		return err
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Security-Policy", policy())
+	w.Header().Set("Cross-Origin-Opener-Policy", "same-origin")
 	w.Header().Set("Referrer-Policy", "no-referrer")
 	_, _ = body.WriteTo(w) // a browser that has left needs no page
 	return nil
-}
-
-// view is what the template sees.
-type view struct {
-	api.Status
-	Style     template.CSS
-	Now       time.Time
-	Rows      []api.Peer // every member, with this one
-	Connected int        // members, with this one
-	Questions []api.Question
-	Recent    []api.Decision
-	names     map[int]string
-}
-
-func newView(source Source) view {
-	v := view{Status: source.Status(), Style: template.CSS(style), Now: time.Now().UTC(), names: map[int]string{}}
-	v.Questions, v.Recent = source.Questions(maxQuestions)
-	v.Rows = append(slices.Clone(v.Peers), api.Peer{Member: v.Member, Name: v.Name, Connected: true})
-	slices.SortFunc(v.Rows, func(a, b api.Peer) int { return a.Member - b.Member })
-	for _, row := range v.Rows {
-		v.names[row.Member] = row.Name
-		if row.Connected {
-			v.Connected++
-		}
-	}
-	return v
-}
-
-// NameOf returns a member's name.
-func (v view) NameOf(member int) string { return display.Text(v.names[member]) }
-
-// NamesOf lists members by name, and counts those that do not fit.
-func (v view) NamesOf(members []int) string {
-	var names []string
-	for _, member := range members[:min(len(members), maxNames)] {
-		names = append(names, v.NameOf(member))
-	}
-	list := strings.Join(names, ", ")
-	if rest := len(members) - len(names); rest > 0 {
-		list += fmt.Sprintf(" and %d more", rest)
-	}
-	return list
 }
