@@ -24,10 +24,10 @@ func connect() *client.Client {
 
 func Example() {
 	c, ctx := connect(), context.Background()
-	if err := c.Propose(ctx, "release-7", true); err != nil {
+	if err := c.Propose(ctx, "tx-17", true); err != nil {
 		log.Fatal(err)
 	}
-	decision, err := c.Wait(ctx, "release-7")
+	decision, err := c.Wait(ctx, "tx-17")
 	if err != nil {
 		log.Fatal(err)
 	}

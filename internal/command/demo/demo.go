@@ -28,9 +28,9 @@ const (
 
 // The questions.
 const (
-	unanimous = "ship-release"
-	split     = "raise-limit"
-	missed    = "pay-invoice"
+	unanimous = "commit-order"
+	split     = "commit-refund"
+	missed    = "commit-transfer"
 )
 
 // Step is one thing that the demo did, and what it saw.
@@ -39,6 +39,8 @@ type Step struct {
 	Lines []string `json:"lines"`
 	// Decision is what the step's members agreed on, if it asked a question.
 	Decision *client.Decision `json:"decision,omitempty"`
+	// Poll is the closed poll, if the step held one.
+	Poll *client.Poll `json:"poll,omitempty"`
 }
 
 func (s *Step) say(format string, args ...any) {
@@ -75,6 +77,7 @@ func Run(ctx context.Context, show func(Step)) (err error) {
 		{"Four members start, each with its own key, disk and TLS links", d.startAll},
 		{"A unanimous question", d.askUnanimous},
 		{"A split question", d.askSplit},
+		{"A poll counts votes, so it is the tool for approvals", d.holdPoll},
 		{"One member is down", d.askWithOneDown},
 		{"It restarts and catches up", d.catchUp},
 		{"Its certificate is checked offline, with cluster.toml alone", d.checkCertificate},

@@ -76,7 +76,6 @@ func testCastingABallot(t *testing.T, tab context.Context) {
 	address.User = url.UserPassword("anyone", first.APIToken)
 	inBrowser(t, tab, chromedp.Navigate(address.String()))
 	awaitText(t, tab, "#polls", "No poll is open")
-	inBrowser(t, tab, chromedp.Evaluate[bool](`window.neverReloaded = true`))
 
 	poll := workForADay(ctx, t, nodes)
 	for part, text := range map[string]string{
@@ -88,9 +87,11 @@ func testCastingABallot(t *testing.T, tab context.Context) {
 	}
 	lookAt(t, tab, "page")
 
-	attackFromAnotherSite(t, tab, first.URL, poll)
+	visitAnotherSite(t, tab, first.URL, poll)
+	inBrowser(t, tab, chromedp.Navigate(address.String()))
+	inBrowser(t, tab, chromedp.Evaluate[bool](`window.neverReloaded = true`))
 
-	// Neither a button alone, nor a cancelled dialog, nor the read token casts a ballot.
+	// Neither a button alone, nor a cancelled dialog, nor a wrong token casts a ballot.
 	press := func(selector string) {
 		inBrowser(t, tab, chromedp.Evaluate[bool](fmt.Sprintf(`document.querySelector(%q).click(), true`, selector)))
 	}
@@ -99,6 +100,9 @@ func testCastingABallot(t *testing.T, tab context.Context) {
 	}
 	press("#no-" + poll.ID)
 	awaitText(t, tab, "#ballot", "Vote no as node0?")
+	enter("mistyped")
+	press("#confirm")
+	awaitText(t, tab, "#ballot-problem", "the token is not this member's")
 	enter(first.ReadToken)
 	press("#confirm")
 	awaitText(t, tab, "#ballot-problem", "this token can only read")
@@ -121,35 +125,30 @@ func testCastingABallot(t *testing.T, tab context.Context) {
 	}
 }
 
-// attackFromAnotherSite opens a second tab of the signed-in browser, whose page tries to
-// vote no. Had it worked, the member could not vote yes afterwards.
-func attackFromAnotherSite(t *testing.T, tab context.Context, member string, poll verdict.Poll) {
+// visitAnotherSite takes the signed-in browser to a page that tries to vote no. Had that
+// worked, the member could not vote yes afterwards.
+func visitAnotherSite(t *testing.T, tab context.Context, member string, poll verdict.Poll) {
 	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprintf(w, `<!doctype html><iframe name="result"></iframe><iframe id="framed"></iframe>
+		fmt.Fprintf(w, `<!doctype html><iframe name="result"></iframe>
 <form method="post" enctype="text/plain" target="result" action="%[1]s/v1/ballots">
 <input name='{"name": "%[2]s", "value": false, "id": "%[3]s"} ' value=""></form>
 <script>
 const loaded = (frame) => new Promise((resolve) => { frame.onload = resolve; });
 const ballot = { method: "POST", credentials: "include", body: JSON.stringify({ name: "%[2]s", value: false }) };
+const fails = (call) => call.then(() => false, () => true);
+// The browser forgets its password after a 401, and would then ask for it, so those tries come last.
 onload = async () => {
-  const [result, framed] = document.querySelectorAll("iframe");
-  const frames = [loaded(result), loaded(framed)];
+  const result = document.querySelector("iframe");
+  const unread = await fails(fetch("%[1]s/status", { credentials: "include" }));
+  const unsent = await fails(fetch("%[1]s/v1/ballots", { ...ballot, headers: { Authorization: "Bearer guess" } }));
   document.forms[0].submit();
-  framed.src = "%[1]s/status";
-  const tries = await Promise.allSettled([
-    fetch("%[1]s/status", { credentials: "include" }),
-    fetch("%[1]s/v1/ballots", { ...ballot, headers: { Authorization: "Bearer guess" } }),
-    fetch("%[1]s/v1/ballots", { ...ballot, mode: "no-cors" }),
-    ...frames,
-  ]);
-  window.refused = tries[0].status === "rejected" && tries[1].status === "rejected";
+  await Promise.all([loaded(result), fails(fetch("%[1]s/v1/ballots", { ...ballot, mode: "no-cors" }))]);
+  window.refused = unread && unsent;
 };
 </script>`, member, poll.Name, poll.ID)
 	}))
 	defer site.Close()
-	other, closeTab := chromedp.NewContext(tab)
-	defer closeTab()
-	inBrowser(t, other, chromedp.Navigate(site.URL))
-	await(t, other, `window.refused !== undefined`)
-	demand(t, other, "another site can neither read the page nor set a header", `window.refused`)
+	inBrowser(t, tab, chromedp.Navigate(site.URL))
+	await(t, tab, `window.refused !== undefined`)
+	demand(t, tab, "another site can neither read the page nor set a header", `window.refused`)
 }

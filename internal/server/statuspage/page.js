@@ -75,6 +75,7 @@ async function cast(event) {
   try {
     const answer = await fetch(new URL("v1/ballots?wait=20s", here), {
       method: "POST",
+      credentials: "omit", // or a mistyped token would make the browser forget the page's password
       headers: { Authorization: `Bearer ${token}` },
       body: JSON.stringify(sent),
       signal: AbortSignal.timeout(patience),

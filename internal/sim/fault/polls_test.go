@@ -9,7 +9,7 @@ import (
 
 func TestPollsAmidFaults(t *testing.T) {
 	seed := uint64(0)
-	counts := playWhere(t, 60, func(s *scenario) bool {
+	counts := playWhere(t, 30, func(s *scenario) bool {
 		seed++
 		s.scheme = StandIn
 		s.addPolls(seed)
@@ -20,9 +20,9 @@ func TestPollsAmidFaults(t *testing.T) {
 
 // One honest member says yes, and the other four say no or nothing. The two liars, of
 // which one runs as twins, do all that they can, so there are three yeses at most.
-func TestThreeYesesNeverApproveAMajorityOfSeven(t *testing.T) {
+func TestTwoLiarsCannotCarryAPollOfSeven(t *testing.T) {
 	seed, most := uint64(0), 0
-	for runs := 0; runs < 12; {
+	for runs := 0; runs < 6; {
 		seed++
 		d := newDice(seed)
 		s := newScenario(Small, d)

@@ -137,7 +137,7 @@ func TestInstallInAnotherModule(t *testing.T) {
 	n.check(os.Rename(n.copySource(), filepath.Join(beside, "verdict")))
 	const heading = "## In a Go program"
 	n.write(filepath.Join(beside, "app", "main.go"), []byte(readmeBlock(t, heading, "go")))
-	if out := n.run(filepath.Join(beside, "app"), "bash", "-ec", readmeBlock(t, heading, "sh")+"go run .\n"); !strings.HasSuffix(out, "release-7 true\nrelease-7 true\n") {
+	if out := n.run(filepath.Join(beside, "app"), "bash", "-ec", readmeBlock(t, heading, "sh")+"go run .\n"); !strings.HasSuffix(out, "tx-17 true\ntx-17 true\n") {
 		t.Errorf("the README's program, run twice, printed:\n%s", out)
 	}
 }

@@ -57,7 +57,7 @@ func TestReadmeCommandsWork(t *testing.T) {
 	if err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
-	for _, want := range []string{"Valid: ", "release-7: pending", "release-7: yes"} {
+	for _, want := range []string{"Valid: ", "release-7: approved", "deploying", "tx-17: pending", "tx-17: yes"} {
 		if !strings.Contains(string(out), want) {
 			t.Errorf("the output lacks %q:\n%s", want, out)
 		}
