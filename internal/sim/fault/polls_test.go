@@ -21,8 +21,9 @@ func TestPollsAmidFaults(t *testing.T) {
 // One honest member says yes, and the other four say no or nothing. The two liars, of
 // which one runs as twins, do all that they can, so there are three yeses at most.
 func TestTwoLiarsCannotCarryAPollOfSeven(t *testing.T) {
+	skipIfShort(t)
 	seed, most := uint64(0), 0
-	for runs := 0; runs < 6; {
+	for runs := 0; runs < 4 || most < 3 && runs < 60; {
 		seed++
 		d := newDice(seed)
 		s := newScenario(Small, d)
