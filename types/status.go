@@ -7,10 +7,18 @@ type Status struct {
 	Cluster     string `json:"cluster"`
 	Fingerprint string `json:"fingerprint"`
 	Scheme      string `json:"scheme"`
-	Member      int    `json:"member"`
-	Name        string `json:"name"`
-	Members     int    `json:"members"`
-	Quorum      int    `json:"quorum"`
+	// Epoch is the latest that the member knows of. Each change of members raises it by one.
+	Epoch uint64 `json:"epoch"`
+	// Member is the member's number in that epoch, or -1 if it has none.
+	Member   int      `json:"member"`
+	Name     string   `json:"name"`
+	Members  int      `json:"members"`
+	Quorum   int      `json:"quorum"`
+	Standing Standing `json:"standing,omitempty"`
+	// Copy is set while the member copies the log in order to take part in an epoch.
+	Copy CopyProgress `json:"copy,omitzero"`
+	// Changes are the changes of members that have approvals, and have not happened yet.
+	Changes []PendingChange `json:"changes,omitempty"`
 	// Ready is true while the member can serve: it is connected to a quorum, it
 	// has caught up, and its disk answers.
 	Ready bool `json:"ready"`

@@ -8,8 +8,8 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/display"
 )
 
-// SetReadiness derives a status's Ready and NotReady from its Stopped, NoQuorum,
-// CatchingUp and StuckDisk.
+// SetReadiness derives a status's Ready and NotReady from its Stopped, Standing,
+// NoQuorum, CatchingUp and StuckDisk.
 func SetReadiness(s *Status) {
 	var reasons []string
 	if s.Stopped != "" {
@@ -19,10 +19,14 @@ func SetReadiness(s *Status) {
 		waited := time.Duration(s.StuckDisk.Seconds) * time.Second
 		reasons = append(reasons, fmt.Sprintf("the disk under %s has not answered for %v", s.StuckDisk.Store, waited))
 	}
-	if s.NoQuorum {
+	if standing := DescribeStanding(*s); standing != "" {
+		reasons = append(reasons, standing)
+	}
+	if s.NoQuorum && s.Member >= 0 {
 		reasons = append(reasons, noQuorum(s.Quorum))
 	}
 	switch lag := DescribeLag(s.Behind); {
+	case s.Member < 0:
 	case s.CatchingUp && lag == "":
 		reasons = append(reasons, "it has yet to learn from its peers whether it has missed anything")
 	case s.CatchingUp:

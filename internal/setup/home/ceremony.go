@@ -15,20 +15,36 @@ func (h *Home) loadShares() error {
 	if h.Roster.Group == nil {
 		return textfile.InFile(h.path(ClusterFile), roster.ErrNoCeremony)
 	}
-	path := h.path(SharesFile)
+	if h.Self < 0 {
+		return nil
+	}
+	var err error
+	h.Shares, err = h.SharesFor(h.Roster)
+	return err
+}
+
+// readShares checks that a file holds this member's shares for an epoch.
+func (h *Home) readShares(path string, r *roster.Roster) (*threshold.SecretShares, error) {
 	text, err := readSmall(path)
 	if err != nil {
-		return ifMissing(err, "restore it from a backup or, if this member did not finish the key ceremony, run `verdict dkg` again")
+		return nil, err
 	}
 	shares := new(threshold.SecretShares)
 	if err := shares.UnmarshalText(bytes.TrimSpace(text)); err != nil {
-		return textfile.InFile(path, err)
+		return nil, textfile.InFile(path, err)
 	}
-	if !shares.Matches(h.Roster.Group, h.Self) {
-		return fmt.Errorf("%s: these are not this member's shares of the group_keys in %s, so one of the files is from another ceremony or another member", path, h.path(ClusterFile))
+	if self := r.Index(h.Key.Public()); self < 0 || !shares.Matches(r.Group, self) {
+		return nil, fmt.Errorf("%s: these are not this member's shares of the group_keys in %s, so one of the files is from another ceremony or another member", path, h.path(ClusterFile))
 	}
-	h.Shares = shares
-	return nil
+	return shares, nil
+}
+
+func writeShares(path string, secret *threshold.SecretShares) error {
+	text, err := secret.MarshalText()
+	if err != nil {
+		return err
+	}
+	return disk.WriteFile(disk.OS, path, append(bytes.TrimSpace(text), '\n'))
 }
 
 // SaveCeremony installs the result of a key ceremony, in the folder and in h.
@@ -42,17 +58,13 @@ func (h *Home) SaveCeremony(public *threshold.PublicKeys, secret *threshold.Secr
 	if public.Members() != len(h.Roster.Members) || !secret.Matches(public, h.Self) {
 		return errors.New("the ceremony's shares do not fit its public keys and this member")
 	}
-	text, err := secret.MarshalText()
-	if err != nil {
-		return err
-	}
 	path := h.path(SharesFile)
 	if exists(path) {
 		if err := disk.OS.Rename(path, unusedPath(path+".old")); err != nil {
 			return err
 		}
 	}
-	if err := disk.WriteFile(disk.OS, path, append(bytes.TrimSpace(text), '\n')); err != nil {
+	if err := writeShares(path, secret); err != nil {
 		return err
 	}
 	if err := h.shareLikeKey(path); err != nil {

@@ -18,7 +18,7 @@ import (
 // that might not hold all that this key has signed in this cluster. The first
 // claim ties the data to the cluster for good.
 func (h *Home) Claim() (release func() error, err error) {
-	if h.Roster.Scheme == roster.BLSThreshold && h.Shares == nil {
+	if h.Roster.Scheme == roster.BLSThreshold && h.Shares == nil && h.Self >= 0 {
 		return nil, roster.ErrNoCeremony
 	}
 	// A first look leaves no lock file in a folder that is not ours.
@@ -33,7 +33,7 @@ func (h *Home) Claim() (release func() error, err error) {
 	}
 	o, err := h.checkedOwner()
 	if err == nil && !o.bound() {
-		o.cluster = h.Roster.ID()
+		o.cluster = h.clusterID()
 		err = o.write(h.DataDir())
 	}
 	if err != nil {
@@ -103,14 +103,20 @@ func (h *Home) checkedOwner() (owner, error) {
 		return owner{}, h.lost("is empty")
 	}
 	o, err := readOwner(filepath.Join(data, ownerFile))
+	if h.isNewcomer() && !o.bound() && o.plan == "" {
+		o.plan = h.Roster.Restore // it has signed nothing that the restore could have undone
+	}
 	switch {
 	case err != nil:
 		return owner{}, disk.AdviseRejoin(err)
 	case o.key != h.Key.Public().String():
 		return owner{}, h.foreign(o)
-	case o.bound() && o.cluster != h.Roster.ID():
+	case o.bound() && o.cluster != h.clusterID():
 		return owner{}, fmt.Errorf("the data folder %s belongs to another cluster, with fingerprint %s, and %s has %s: restore the cluster file that it was first started with or, if that one was wrong, set the data aside with %s",
-			data, roster.Fingerprint(o.cluster), h.path(ClusterFile), h.Roster.Fingerprint(), h.rejoinCommand())
+			data, roster.Fingerprint(o.cluster), h.path(ClusterFile), h.Roster.First().Fingerprint(), h.rejoinCommand())
+	case h.branched != nil:
+		return owner{}, fmt.Errorf("the data folder %s has followed other changes of members than %s shows (%w): compare fingerprints with the other operators and, if the file is right, set the data aside with %s",
+			data, h.path(ClusterFile), h.branched, h.rejoinCommand())
 	case o.plan == unfinished:
 		return owner{}, fmt.Errorf("a restore of the data folder %s did not finish: run the same `verdict restore` again", data)
 	case o.plan != h.Roster.Restore:
@@ -156,6 +162,8 @@ func (h *Home) rejoinCommand() string { return "`verdict rejoin --dir " + h.Dir 
 // MarkStale durably records that the claimed data is older than what this member
 // has signed. Claim then refuses it until Rejoin.
 func (h *Home) MarkStale(reason string) error {
+	h.ownerWrites.Lock()
+	defer h.ownerWrites.Unlock()
 	o, err := readOwner(filepath.Join(h.DataDir(), ownerFile))
 	if err != nil {
 		return err

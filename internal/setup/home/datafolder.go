@@ -23,7 +23,7 @@ func (h *Home) InitData(firstStart, now time.Time) (err error) {
 		return fmt.Errorf("the first start is given as %s, and today is %s: if this member has never run, give today's date, and if it has run and lost its data, see %s",
 			firstStart.Format(time.DateOnly), now.UTC().Format(time.DateOnly), h.rejoinCommand())
 	}
-	if h.Roster.Restore != "" {
+	if h.Roster.Restore != "" && !h.isNewcomer() {
 		return h.missedRestore()
 	}
 	original := h.path(DataFolder)
@@ -44,7 +44,7 @@ func (h *Home) InitData(firstStart, now time.Time) (err error) {
 		return fmt.Errorf("the data folder %s is not empty: this step runs once, before a member's first start", h.DataDir())
 	}
 	var made creation
-	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.Roster.ID()}))
+	return made.undoAfter(made.data(h.DataDir(), owner{key: h.Key.Public().String(), cluster: h.clusterID(), plan: h.Roster.Restore}))
 }
 
 // makeDataDir makes the data folder if it is missing. A new disk belongs to root,

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/crypto/threshold"
@@ -44,21 +45,32 @@ const maxSmallFile = 1 << 20
 type Home struct {
 	Dir      string
 	Settings Settings // with every default filled in
-	Roster   *roster.Roster
-	Self     int
-	Key      *sign.PrivateKey
-	Shares   *threshold.SecretShares // nil, except with threshold signatures
+	// Roster is the latest epoch that the cluster file or the data showed at Load.
+	Roster *roster.Roster
+	Self   int           // in Roster, or -1 for a member that has yet to join or was removed
+	Entry  roster.Member // the member's own
+	Key    *sign.PrivateKey
+	Shares *threshold.SecretShares // for Roster; nil, except with threshold signatures
 
 	APIToken, ReadToken string
 
 	sequenceFloor uint64
 	guard         *disk.Guard // set by Claim
+	joining       bool
+	branched      error      // set if the data has followed other epoch links than the cluster file
+	ownerWrites   sync.Mutex // of a running member
 }
 
 // Load reads and checks all that a member needs to start, except its data. It
 // changes nothing.
-func Load(dir string) (*Home, error) {
-	h, err := LoadForCeremony(dir)
+func Load(dir string) (*Home, error) { return loadWhole(dir, false) }
+
+// LoadToJoin is Load for a member that the cluster file need not list yet. Once such a
+// member has run, Load takes its folder too.
+func LoadToJoin(dir string) (*Home, error) { return loadWhole(dir, true) }
+
+func loadWhole(dir string, joining bool) (*Home, error) {
+	h, err := load(dir, joining)
 	if err == nil && h.Roster.Scheme == roster.BLSThreshold {
 		err = h.loadShares()
 	}
@@ -70,11 +82,13 @@ func Load(dir string) (*Home, error) {
 
 // LoadForCeremony is Load without Shares, so it takes a folder whose key
 // ceremony has not finished. Roster.Group is nil in that case.
-func LoadForCeremony(dir string) (*Home, error) {
+func LoadForCeremony(dir string) (*Home, error) { return load(dir, false) }
+
+func load(dir string, joining bool) (*Home, error) {
 	if err := CheckFolder(dir); err != nil {
 		return nil, err
 	}
-	h := &Home{Dir: dir}
+	h := &Home{Dir: dir, joining: joining}
 	var err error
 	if h.Key, err = LoadKey(dir); err != nil {
 		return nil, err
@@ -88,11 +102,16 @@ func LoadForCeremony(dir string) (*Home, error) {
 	if h.Roster, err = LoadRoster(dir); err != nil {
 		return nil, err
 	}
-	if h.Self = h.Roster.Index(h.Key.Public()); h.Self < 0 {
-		return nil, fmt.Errorf("%s: no member has the key in %s, which is %s: join this member's %s with the others", h.path(ClusterFile), h.path(KeyFile), h.Key.Public(), EntryFile)
+	h.followData()
+	if h.Self = h.Roster.Index(h.Key.Public()); h.Roster.Latest(h.Key.Public()) == nil && !joining && !h.hasRun() {
+		return nil, fmt.Errorf("%s: no member has the key in %s, which is %s: join this member's %s with the others or, if the cluster runs already, start it with `verdict node --join`",
+			h.path(ClusterFile), h.path(KeyFile), h.Key.Public(), EntryFile)
+	}
+	if err := h.findEntry(); err != nil {
+		return nil, err
 	}
 	if h.Settings.PeerListen == "" {
-		h.Settings.PeerListen = loopbackFor(h.Roster.Members[h.Self].Address)
+		h.Settings.PeerListen = loopbackFor(h.Entry.Address)
 	}
 	return h, nil
 }

@@ -19,19 +19,22 @@ const (
 	maxOwner  = 4096
 )
 
-// Only data with a plan has version 2, so that earlier releases can open all other data.
+// Only data with a plan has version 2, and only that of a cluster which has changed its
+// members has version 3, so that earlier releases can open all other data.
 var (
 	ownerFormat    = disk.Format{Magic: "VRDCTOWN", Version: 1}
 	restoredFormat = disk.Format{Magic: "VRDCTOWN", Version: 2}
+	changedFormat  = disk.Format{Magic: "VRDCTOWN", Version: 3}
 )
 
 // owner says whose a data folder is, and whether it may be used.
 type owner struct {
 	key           string            // the member's public key
-	cluster       [sha256.Size]byte // zero until the first start
+	cluster       [sha256.Size]byte // the ID of the first epoch, or zero until the first start
 	sequenceFloor uint64
 	stale         string // why the data may not be used, or empty
 	plan          string // of the last restore of the whole cluster, or empty
+	changed       bool   // the cluster has changed its members
 }
 
 func (o owner) bound() bool { return o.cluster != [sha256.Size]byte{} }
@@ -65,6 +68,10 @@ func readOwner(path string) (owner, error) {
 	if err != nil {
 		body, err = restoredFormat.Unseal(path, sealed)
 	}
+	changed := err != nil
+	if changed {
+		body, err = changedFormat.Unseal(path, sealed)
+	}
 	if err != nil {
 		return owner{}, err
 	}
@@ -72,6 +79,7 @@ func readOwner(path string) (owner, error) {
 	if err != nil {
 		return owner{}, disk.Damaged(path, "%v", err)
 	}
+	o.changed = changed
 	return o, nil
 }
 
@@ -87,7 +95,9 @@ func readAtMost(path string, limit int64) ([]byte, error) {
 // write ends with ownerFile, which is the one that counts.
 func (o owner) write(data string) error {
 	format := ownerFormat
-	if o.plan != "" {
+	if o.changed {
+		format = changedFormat
+	} else if o.plan != "" {
 		format = restoredFormat
 	}
 	sealed := format.Seal(o.encode())

@@ -54,7 +54,7 @@ func Rejoin(dir string) error {
 func (h *Home) Rejoin() (report RejoinReport, err error) {
 	if o, _, err := h.formerOwner(); err != nil {
 		return report, err
-	} else if o.cluster == h.Roster.ID() && h.Roster.Restore == "" && o.plan != "" && o.plan != unfinished {
+	} else if o.cluster == h.clusterID() && h.Roster.Restore == "" && o.plan != "" && o.plan != unfinished {
 		return report, h.otherPlan(o) // the cluster file is at fault, and not the data
 	}
 	if err := h.makeDataDir(); err != nil {
@@ -91,10 +91,13 @@ func (h *Home) beginAnew(formerFloor uint64, plan string) error {
 	if err := cursors.Renew(disk.OS, h.DataDir()); err != nil {
 		return err
 	}
+	if err := h.saveLinks(h.Roster); err != nil {
+		return err
+	}
 	// The clock stands in for the lost count of batches, which never grew by one
 	// a nanosecond. Should it have been set back, the floor still rises.
 	floor := max(uint64(max(0, time.Now().UnixNano())), formerFloor+1)
-	return owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), sequenceFloor: floor, plan: plan}.write(h.DataDir())
+	return owner{key: h.Key.Public().String(), cluster: h.clusterID(), sequenceFloor: floor, plan: plan, changed: h.Roster.Before != nil}.write(h.DataDir())
 }
 
 // formerOwner returns what is still known of the data's owner, and why its
@@ -111,8 +114,10 @@ func (h *Home) formerOwner() (o owner, distrust string, err error) {
 		return owner{}, "", err
 	case o.key != h.Key.Public().String():
 		return owner{}, "", h.foreign(o)
-	case o.bound() && o.cluster != h.Roster.ID():
+	case o.bound() && o.cluster != h.clusterID():
 		return o, "it belongs to another cluster", nil
+	case h.branched != nil:
+		return o, "it has followed other changes of members", nil
 	case o.plan == unfinished:
 		return o, "a restore did not finish", nil
 	case o.bound() && o.plan != h.Roster.Restore:

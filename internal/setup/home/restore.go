@@ -30,7 +30,7 @@ type Lineage struct {
 // CheckData, it accepts data that is stale.
 func (h *Home) Lineage() (Lineage, error) {
 	o, err := readOwner(filepath.Join(h.DataDir(), ownerFile))
-	if err != nil || o.key != h.Key.Public().String() || o.bound() && o.cluster != h.Roster.ID() || o.plan == unfinished {
+	if err != nil || o.key != h.Key.Public().String() || o.bound() && o.cluster != h.clusterID() || o.plan == unfinished {
 		return Lineage{}, cmp.Or(h.CheckData(), err, errors.New("the data folder is being changed"))
 	}
 	return Lineage{o.plan, o.sequenceFloor}, nil
@@ -67,7 +67,7 @@ func (h *Home) Install(from string, lineage Lineage) (setAside string, err error
 		return "", err
 	}
 	r := &rejoining{data: h.DataDir()}
-	o := owner{key: h.Key.Public().String(), cluster: h.Roster.ID(), sequenceFloor: max(former.sequenceFloor, lineage.SequenceFloor)}
+	o := owner{key: h.Key.Public().String(), cluster: h.clusterID(), sequenceFloor: max(former.sequenceFloor, lineage.SequenceFloor)}
 	// With its owner file, the folder of old stores is a data folder that can be put back.
 	if former.key != "" && former.plan != unfinished {
 		if err := r.makeAside(); err != nil {

@@ -1,0 +1,95 @@
+package home
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
+	"github.com/verdict-bft/verdict/internal/storage/disk"
+)
+
+// ceremoniesFolder, in the data folder, has a folder for each key ceremony of a change of
+// members. The member can always write there, while its own folder may be read-only.
+const ceremoniesFolder = "ceremonies"
+
+// SharesFileOf returns the name of the file for a member's shares in an epoch.
+func SharesFileOf(r *roster.Roster) string {
+	if r.Before == nil {
+		return SharesFile
+	}
+	return fmt.Sprintf("threshold-epoch-%d.key", r.Epoch)
+}
+
+// CeremonyFolder makes the folder for one attempt at an epoch's key ceremony.
+func (h *Home) CeremonyFolder(epoch, attempt uint64) (string, error) {
+	dir := filepath.Join(h.DataDir(), ceremoniesFolder, fmt.Sprintf("%d-%d", epoch, attempt))
+	return dir, disk.MkdirAll(disk.OS, dir)
+}
+
+// KeepShares durably stores shares in a CeremonyFolder, where SharesFor finds them.
+func KeepShares(dir string, shares *threshold.SecretShares) error {
+	return writeShares(filepath.Join(dir, SharesFile), shares)
+}
+
+// ceremonies lists the folders of an epoch's key ceremonies.
+func (h *Home) ceremonies(epoch uint64) (dirs []string) {
+	parent := filepath.Join(h.DataDir(), ceremoniesFolder)
+	names, _ := disk.OS.List(parent) // there is none until the first ceremony
+	for _, name := range names {
+		var of, attempt uint64
+		if _, err := fmt.Sscanf(name, "%d-%d", &of, &attempt); err == nil && of == epoch {
+			dirs = append(dirs, filepath.Join(parent, name))
+		}
+	}
+	return dirs
+}
+
+// SharesFor returns the member's shares of an epoch's group keys.
+func (h *Home) SharesFor(r *roster.Roster) (*threshold.SecretShares, error) {
+	shares, err := h.readShares(h.path(SharesFileOf(r)), r)
+	if err == nil {
+		return shares, nil
+	} else if r.Before == nil {
+		return nil, ifMissing(err, "restore it from a backup or, if this member did not finish the key ceremony, run `verdict dkg` again")
+	}
+	for _, dir := range h.ceremonies(r.Epoch) {
+		if shares, err := h.readShares(filepath.Join(dir, SharesFile), r); err == nil {
+			return shares, nil
+		}
+	}
+	return nil, ifMissing(err, "restore it from your copy of the member's keys or, if it is lost, give the member a new key with `verdict members change`")
+}
+
+// FileShares moves the shares of the epochs up to latest from the data folder to the
+// member's other keys, and deletes what their ceremonies have left. None may be running.
+func (h *Home) FileShares(latest *roster.Roster) error {
+	for _, r := range latest.Epochs()[1:] {
+		dirs := h.ceremonies(r.Epoch)
+		if len(dirs) == 0 {
+			continue
+		}
+		if r.Index(h.Key.Public()) >= 0 {
+			shares, err := h.SharesFor(r)
+			if err != nil {
+				return err
+			}
+			if err := writeShares(h.path(SharesFileOf(r)), shares); err != nil {
+				return err
+			}
+			if err := h.shareLikeKey(h.path(SharesFileOf(r))); err != nil {
+				return err
+			}
+		}
+		var errs []error
+		for _, dir := range dirs {
+			errs = append(errs, os.RemoveAll(dir))
+		}
+		if err := errors.Join(errs...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
