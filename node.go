@@ -27,6 +27,7 @@ type Option func(*options)
 type options struct {
 	logger   *slog.Logger
 	serveAPI bool
+	join     bool
 }
 
 // WithLogger makes the member log its links, and the faults that it sees.
@@ -43,7 +44,11 @@ func Open(dir string, opts ...Option) (*Node, error) {
 	for _, opt := range opts {
 		opt(&o)
 	}
-	h, err := home.Load(dir)
+	load := home.Load
+	if o.join {
+		load = home.LoadToJoin
+	}
+	h, err := load(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +124,7 @@ func (n *Node) Certificate(name string) (cluster.Decision, error) {
 	if err != nil {
 		return cluster.Decision{}, err
 	}
-	return cluster.Decision{Name: d.Name, Value: d.Value, Round: d.Round, Certificate: certificate}, nil
+	return cluster.Decision{Name: d.Name, Value: d.Value, Round: d.Round, Certificate: certificate, EpochLinks: n.member.EpochLinks()}, nil
 }
 
 // Decisions reads the feed: every decision once, in the order that this member

@@ -21,6 +21,10 @@ type (
 // ErrRemoved is why a member stops once the cluster has gone on without it.
 var ErrRemoved = errors.New("this member was removed from the cluster")
 
+// ErrNotMember refuses a call at a member that has yet to join, or has been removed.
+// Nothing has changed.
+var ErrNotMember = errors.New("this is not a current member of the cluster: use one that is")
+
 // Members changes a cluster's members. It is safe for concurrent use.
 type Members interface {
 	List() Membership

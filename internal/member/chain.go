@@ -63,7 +63,7 @@ func (m *Member) openChain() (err error) {
 
 func (m *Member) followLinks(stored []*epoch.Link) (err error) {
 	c, d := &m.config, &m.chain.directory
-	*d = epochs.Directory{Own: c.Key, RulesOf: c.RulesOf, LocalNames: c.LocalNames, NumberOf: c.NumberOf}
+	*d = epochs.Directory{Own: c.Key, RulesOf: c.RulesOf, LocalNames: c.LocalNames, LocalTerm: len(c.Links), NumberOf: c.NumberOf}
 	configured := c.First
 	if len(c.Links) > 0 {
 		configured = c.Links[len(c.Links)-1].Next

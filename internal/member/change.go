@@ -16,9 +16,9 @@ import (
 
 var (
 	// ErrNotMember refuses a call that only a current member can take.
-	ErrNotMember = errors.New("this is not a current member of the cluster")
+	ErrNotMember = api.ErrNotMember
 	// ErrRetired stops a member that has been removed, once the new members can do without it.
-	ErrRetired = errors.New("this member has been removed from the cluster")
+	ErrRetired = api.ErrRemoved
 )
 
 // change is a member's part in the change that is under way, or in the last one.
@@ -275,14 +275,15 @@ func (m *Member) Approve(now time.Duration, list *epoch.List, done func(error)) 
 		return api.ErrClosed
 	}
 	if list != nil {
-		if err := m.checkList(list); err != nil {
+		if err := m.CheckList(list); err != nil {
 			return fmt.Errorf("%w: %w", api.ErrInvalid, err)
 		}
 	}
 	return m.submit(log.EpochRecord, epochs.Approval(list), done)
 }
 
-func (m *Member) checkList(list *epoch.List) error {
+// CheckList says why a list cannot be the next. It may run beside any other call.
+func (m *Member) CheckList(list *epoch.List) error {
 	latest := m.Epoch()
 	switch {
 	case latest.List == nil:
@@ -348,7 +349,7 @@ func (m *Member) retireIfDue() {
 		}
 	}
 	if farewells > latest.Rules.Tolerated() || latest.Term > c.left.Term+1 {
-		m.Fail(fmt.Errorf("%w, in epoch %d", ErrRetired, c.left.List.Epoch+1))
+		m.Fail(fmt.Errorf("%w in epoch %d", ErrRetired, c.left.List.Epoch+1))
 		m.config.OnEpochs()
 	}
 }

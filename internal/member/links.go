@@ -37,6 +37,12 @@ type Network interface {
 	Broadcast(m Message)
 }
 
+// Multicaster is a Network that encodes a message once for several peers.
+type Multicaster interface {
+	// Multicast does not keep the slice.
+	Multicast(to []int, m Message)
+}
+
 // LinkUp reports a new link. Whatever was sent on an earlier one may be lost. A
 // peer is upgraded if it speaks version 2 of the link.
 func (m *Member) LinkUp(now time.Duration, peer int, upgraded bool) {

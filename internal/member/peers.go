@@ -112,11 +112,24 @@ func (m *Member) sendIn(e *epochs.Epoch, to int, message Message) {
 	case e.Term == 0 && len(m.change.contacts) < len(e.Peers):
 		m.config.Network.Broadcast(message)
 	default:
-		for _, peer := range e.Peers {
-			if m.joined(peer, e) {
-				m.config.Network.Send(peer, message)
-			}
+		m.multicast(e, message)
+	}
+}
+
+// multicast starts with our neighbour, so that no member is always served last.
+func (m *Member) multicast(e *epochs.Epoch, message Message) {
+	peers := make([]int, 0, len(e.Peers))
+	for i := 1; i < len(e.Peers); i++ {
+		if peer := e.Peers[(e.Self+i)%len(e.Peers)]; m.joined(peer, e) {
+			peers = append(peers, peer)
 		}
+	}
+	if network, can := m.config.Network.(Multicaster); can {
+		network.Multicast(peers, message)
+		return
+	}
+	for _, peer := range peers {
+		m.config.Network.Send(peer, message)
 	}
 }
 

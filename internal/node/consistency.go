@@ -14,7 +14,9 @@ func (l orderedLog) ProveConsistency(ctx context.Context, earlier api.Checkpoint
 	for {
 		proven, changed, err := l.tryConsistency(earlier, head.Size)
 		if proven != nil {
-			return proven.Claim(earlier), nil
+			claim := proven.Claim(earlier)
+			claim.EpochLinks = l.EpochLinks()
+			return claim, nil
 		}
 		if err == nil {
 			err = l.await(ctx, changed)

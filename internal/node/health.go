@@ -7,6 +7,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
@@ -79,8 +80,10 @@ func (n *Node) watchDisk() {
 
 // snapshot is what the member has said of itself at one moment.
 type snapshot struct {
-	status api.Status
-	stats  api.Stats
+	status  api.Status
+	stats   api.Stats
+	changes epochs.Status
+	view    *epochView
 }
 
 // observe asks the member about itself. Monitoring must go on while a stuck disk
@@ -102,7 +105,7 @@ func (n *Node) observe() snapshot {
 func (n *Node) takeSnapshot() snapshot {
 	n.lock()
 	defer n.unlock()
-	s := snapshot{n.member.Status(), n.member.Stats()}
+	s := snapshot{n.member.Status(), n.member.Stats(), n.member.Changes(), n.view.Load()}
 	n.lastSnapshot.Store(&s)
 	return s
 }

@@ -2,35 +2,14 @@ package node
 
 import (
 	"context"
-	"fmt"
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
 
 // links joins the member and the transport, in both directions.
 type links struct{ *Node }
-
-func encode(m member.Message) (transport.Channel, []byte) {
-	if m.Votes != nil {
-		return transport.Votes, m.Votes.Encode()
-	}
-	return transport.Log, m.Log
-}
-
-func decode(channel transport.Channel, payload []byte) (member.Message, error) {
-	switch channel {
-	case transport.Votes:
-		votes, err := wire.Decode(payload)
-		return member.Message{Votes: votes}, err
-	case transport.Log:
-		return member.Message{Log: payload}, nil
-	default:
-		return member.Message{}, fmt.Errorf("a frame came on channel %d, which a running member does not use", channel)
-	}
-}
 
 func (l links) lane(m member.Message) func(peer int, c transport.Channel, payload []byte) {
 	if m.Bulk {
@@ -44,12 +23,22 @@ func (l links) Send(to int, m member.Message) {
 	l.lane(m)(to, channel, payload)
 }
 
+// Broadcast serves only the first epoch, whose members have their positions as their numbers.
 func (l links) Broadcast(m member.Message) {
 	channel, payload := encode(m)
 	send, members := l.lane(m), len(l.home.Roster.Members)
 	// Each member starts with its neighbour, so that none is always served last.
 	for i := 1; i < members; i++ {
 		send((l.home.Self+i)%members, channel, payload)
+	}
+}
+
+// Multicast implements [member.Multicaster].
+func (l links) Multicast(to []int, m member.Message) {
+	channel, payload := encode(m)
+	send := l.lane(m)
+	for _, peer := range to {
+		send(peer, channel, payload)
 	}
 }
 

@@ -106,7 +106,7 @@ func (l orderedLog) Prove(ctx context.Context, index uint64) (api.ProvenEntry, e
 		case failure != nil:
 			return api.ProvenEntry{}, l.stopped()
 		case proof != nil:
-			return api.ProvenEntry{Index: index, Data: page[0].Data, Proof: proof}, nil
+			return api.ProvenEntry{Index: index, Data: page[0].Data, Proof: proof, EpochLinks: l.EpochLinks()}, nil
 		}
 		err = l.await(ctx, changed)
 	}

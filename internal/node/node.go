@@ -19,7 +19,6 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
-	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/transport"
@@ -60,7 +59,11 @@ type Node struct {
 	decided event // a decision has been added to the feed
 	logged  event // the log shows more entries, or proves more
 
+	epochsStirred bool  // followEpochs has work
+	epochsMoved   event // it has run
+
 	// These need no lock.
+	view         atomic.Pointer[epochView]
 	senders      atomic.Int32 // a copy of the member's count
 	locked       stopwatch
 	lastSnapshot atomic.Pointer[snapshot]
@@ -94,6 +97,7 @@ func Open(h *home.Home, options Options) (*Node, error) {
 		done:    make(chan struct{}),
 	}
 	n.running, n.stop = context.WithCancel(context.Background())
+	n.view.Store(&epochView{roster: h.Roster})
 	n.closed = sync.OnceValue(n.close)
 
 	for _, step := range []func() error{n.claimFolder, n.openTransport, n.prepareWorkers, n.openMember} {
@@ -105,6 +109,7 @@ func Open(h *home.Home, options Options) (*Node, error) {
 	n.startWorkers()
 	n.goroutines.Go(n.supervise)
 	n.goroutines.Go(n.watchDisk)
+	n.goroutines.Go(n.keepFolderCurrent)
 	n.transport.Start()
 	return n, nil
 }
@@ -126,6 +131,7 @@ func (n *Node) openTransport() (err error) {
 		Listener:        n.options.Listener,
 		CoordinatorFrom: n.home.Settings.CoordinatorFromRound,
 		Handler:         links{n},
+		OnRemoved:       n.dismissed,
 		Logger:          n.logger,
 		Delay:           n.options.LinkDelay,
 	})
@@ -142,11 +148,10 @@ func (n *Node) openMember() error {
 	var run [8]byte
 	rand.Read(run[:])
 	settings := n.home.Settings
-	names, keys := n.home.Roster.NamesAndKeys()
 	config := member.Config{
-		Self:   n.home.Self,
-		Rules:  rules,
-		Signer: n.home.Key,
+		Membership: n.membership(),
+		Rules:      rules,
+		Signer:     n.home.Key,
 		Settings: member.Settings{
 			Delay:           settings.NetworkDelay,
 			CoordinatorFrom: settings.CoordinatorFromRound,
@@ -163,8 +168,6 @@ func (n *Node) openMember() error {
 			Deadlines: n.dataPath(home.DeadlinesFolder),
 			Log:       n.dataPath(home.LogFolder),
 		},
-		Names:     log.FixedNames(names...),
-		Keys:      log.FixedNames(keys...),
 		Network:   links{n},
 		WallClock: time.Now,
 		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},
@@ -172,10 +175,10 @@ func (n *Node) openMember() error {
 	if config.FS == nil {
 		config.FS = n.home.Disk()
 	}
-	if n.home.Shares != nil {
-		config.Shares = n.home.Shares
+	config.OnEpochs = func() { n.epochsStirred = true }
+	if n.member, err = member.Open(time.Since(n.started), config); err == nil {
+		n.followEpochs()
 	}
-	n.member, err = member.Open(time.Since(n.started), config)
 	return advise(err)
 }
 
@@ -189,6 +192,9 @@ func (n *Node) lock() time.Duration {
 
 // unlock first passes on whatever the member now needs.
 func (n *Node) unlock() {
+	if n.epochsStirred {
+		n.followEpochs()
+	}
 	if err := n.member.Err(); err != nil {
 		n.halt(err)
 	}
@@ -209,8 +215,12 @@ func (n *Node) halt(err error) {
 	n.stop()
 }
 
-func (n *Node) caught(peer int, fault string) {
-	n.logger.Warn("a member is faulty", "member", peer, "name", n.home.Roster.Members[peer].Name, "fault", fault)
+func (n *Node) caught(position int, fault string) {
+	attributes := []any{"member", position}
+	if n.member != nil { // which it is not while it recovers
+		attributes = append(attributes, "name", n.member.Seat().Names[position])
+	}
+	n.logger.Warn("a member is faulty", append(attributes, "fault", fault)...)
 }
 
 // supervise acts on a fatal error, and only then lets it be known.
@@ -225,6 +235,10 @@ func (n *Node) supervise() {
 
 func (n *Node) reportFailure() {
 	err := n.Err()
+	if errors.Is(err, api.ErrRemoved) {
+		n.logger.Warn("the member stops for good", "cause", err)
+		return
+	}
 	n.logger.Error("the member has stopped voting", "cause", err)
 	if errors.Is(err, member.ErrStale) {
 		if err := n.home.MarkStale(err.Error()); err != nil {
@@ -248,6 +262,8 @@ func (n *Node) Err() error {
 func advise(err error) error {
 	if errors.Is(err, member.ErrStale) {
 		return fmt.Errorf("%w; restore its latest data, or run `verdict rejoin`", err)
+	} else if errors.Is(err, api.ErrRemoved) {
+		return fmt.Errorf("%w; propose, append and wait again at a current member", err)
 	}
 	return err
 }

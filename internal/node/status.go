@@ -13,15 +13,22 @@ func (n *Node) Ready() bool { return n.Status().Ready }
 
 // Status implements api.Member.
 func (n *Node) Status() api.Status {
-	status := n.observe().status
+	s := n.observe()
+	status, roster := s.status, s.view.roster
 	status.Peers, status.StuckDisk = slices.Clone(status.Peers), n.diskStall()
-
-	roster, links := n.home.Roster, n.transport.Peers()
 	status.Cluster, status.Fingerprint, status.Scheme = roster.Name, roster.Fingerprint(), string(roster.Scheme)
-	status.Name = roster.Members[n.home.Self].Name
+	if status.Name = n.home.Entry.Name; s.view.Self >= 0 {
+		status.Name = roster.Members[s.view.Self].Name
+	}
+	status.Epoch, status.Standing, status.Changes = roster.Epoch, n.standing(s), s.pendingChanges()
+	status.Copy.Copied, status.Copy.Target = s.changes.Copied, s.changes.Target
+	status.Evidence = slices.Clone(status.Evidence)
+	for i := range status.Evidence {
+		status.Evidence[i].EpochLinks = s.view.links
+	}
 	for i := range status.Peers {
 		p := &status.Peers[i]
-		entry, link := roster.Members[p.Member], links[p.Member]
+		entry, link := roster.Members[p.Member], n.transport.Peer(s.view.Peers[p.Member])
 		p.Name, p.Address = entry.Name, entry.Address
 		p.Connected, p.Since, p.Problem = link.Connected, link.Since, link.Problem
 		p.BytesSent, p.BytesReceived = link.BytesSent, link.BytesReceived

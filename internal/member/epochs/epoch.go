@@ -104,8 +104,9 @@ type Directory struct {
 	Own []byte // the member's key
 	// RulesOf may run beside any other call.
 	RulesOf func(*epoch.List) (*vote.Rules, error)
-	// LocalNames are the operator's names for some keys.
+	// LocalNames are the operator's names for some keys. A list after LocalTerm overrides them.
 	LocalNames map[string]string
+	LocalTerm  int
 	// NumberOf, if set, chooses the peers' numbers.
 	NumberOf func(key []byte) int
 
@@ -162,7 +163,9 @@ func (d *Directory) fill(e *Epoch) *Epoch {
 	e.Self = e.List.Index(d.Own)
 	for _, m := range e.List.Members {
 		name, isLocal := d.LocalNames[string(m.Key)]
-		if !isLocal {
+		if e.Term > d.LocalTerm && m.Name == "" {
+			name = e.Before.Names[e.Before.List.Index(m.Key)]
+		} else if e.Term > d.LocalTerm || !isLocal {
 			name = e.describe(m).Name
 		}
 		e.Names, e.Keys = append(e.Names, name), append(e.Keys, string(m.Key))

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/server/httpapi"
 	"github.com/verdict-bft/verdict/internal/setup/cursors"
@@ -39,6 +40,20 @@ func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, err
 	if err != nil {
 		return nil, err
 	}
+	return start(h, logger, queue)
+}
+
+// Join is StartQueued for a member that the cluster file need not list yet. The member
+// waits to be admitted, and copies the history.
+func Join(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
+	h, err := home.LoadToJoin(dir)
+	if err != nil {
+		return nil, err
+	}
+	return start(h, logger, queue)
+}
+
+func start(h *home.Home, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
 	api, err := LoadAPI(h, logger)
 	if err != nil {
 		return nil, err
@@ -100,13 +115,14 @@ func (d *Daemon) URL() string { return d.server.URL() }
 func (d *Daemon) Done() <-chan struct{} { return d.done }
 
 // Close stops the API and then the member. If either had failed, it returns why.
+// Being removed from the cluster is no failure, and the member has logged it.
 func (d *Daemon) Close() error { return d.closed() }
 
 func (d *Daemon) close() error {
 	serverErr := d.server.Close()
 	closeErr := d.node.Close()
 	<-d.done
-	if fatal := cmp.Or(d.lost, d.node.Err()); fatal != nil {
+	if fatal := cmp.Or(d.lost, d.node.Err()); fatal != nil && !errors.Is(fatal, api.ErrRemoved) {
 		return fmt.Errorf("the member has stopped voting: %w", fatal) // closeErr would only repeat it
 	}
 	if err := errors.Join(serverErr, closeErr); err != nil {

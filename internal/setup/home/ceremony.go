@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
@@ -19,12 +20,12 @@ func (h *Home) loadShares() error {
 		return nil
 	}
 	var err error
-	h.Shares, err = h.SharesFor(h.Roster)
+	h.Shares, err = h.SharesFor(h.Roster.List())
 	return err
 }
 
 // readShares checks that a file holds this member's shares for an epoch.
-func (h *Home) readShares(path string, r *roster.Roster) (*threshold.SecretShares, error) {
+func (h *Home) readShares(path string, list *epoch.List) (*threshold.SecretShares, error) {
 	text, err := readSmall(path)
 	if err != nil {
 		return nil, err
@@ -33,7 +34,8 @@ func (h *Home) readShares(path string, r *roster.Roster) (*threshold.SecretShare
 	if err := shares.UnmarshalText(bytes.TrimSpace(text)); err != nil {
 		return nil, textfile.InFile(path, err)
 	}
-	if self := r.Index(h.Key.Public()); self < 0 || !shares.Matches(r.Group, self) {
+	group := new(threshold.PublicKeys)
+	if self := list.Index(h.Key.Public().Bytes()); self < 0 || group.UnmarshalText(list.Group) != nil || !shares.Matches(group, self) {
 		return nil, fmt.Errorf("%s: these are not this member's shares of the group_keys in %s, so one of the files is from another ceremony or another member", path, h.path(ClusterFile))
 	}
 	return shares, nil

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/verdict-bft/verdict/internal/crypto/threshold"
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 )
@@ -16,11 +17,11 @@ import (
 const ceremoniesFolder = "ceremonies"
 
 // SharesFileOf returns the name of the file for a member's shares in an epoch.
-func SharesFileOf(r *roster.Roster) string {
-	if r.Before == nil {
+func SharesFileOf(list *epoch.List) string {
+	if list.Previous == (epoch.Hash{}) {
 		return SharesFile
 	}
-	return fmt.Sprintf("threshold-epoch-%d.key", r.Epoch)
+	return fmt.Sprintf("threshold-epoch-%d.key", list.Epoch)
 }
 
 // CeremonyFolder makes the folder for one attempt at an epoch's key ceremony.
@@ -48,15 +49,15 @@ func (h *Home) ceremonies(epoch uint64) (dirs []string) {
 }
 
 // SharesFor returns the member's shares of an epoch's group keys.
-func (h *Home) SharesFor(r *roster.Roster) (*threshold.SecretShares, error) {
-	shares, err := h.readShares(h.path(SharesFileOf(r)), r)
+func (h *Home) SharesFor(list *epoch.List) (*threshold.SecretShares, error) {
+	shares, err := h.readShares(h.path(SharesFileOf(list)), list)
 	if err == nil {
 		return shares, nil
-	} else if r.Before == nil {
+	} else if SharesFileOf(list) == SharesFile {
 		return nil, ifMissing(err, "restore it from a backup or, if this member did not finish the key ceremony, run `verdict dkg` again")
 	}
-	for _, dir := range h.ceremonies(r.Epoch) {
-		if shares, err := h.readShares(filepath.Join(dir, SharesFile), r); err == nil {
+	for _, dir := range h.ceremonies(list.Epoch) {
+		if shares, err := h.readShares(filepath.Join(dir, SharesFile), list); err == nil {
 			return shares, nil
 		}
 	}
@@ -72,14 +73,14 @@ func (h *Home) FileShares(latest *roster.Roster) error {
 			continue
 		}
 		if r.Index(h.Key.Public()) >= 0 {
-			shares, err := h.SharesFor(r)
+			shares, err := h.SharesFor(r.List())
 			if err != nil {
 				return err
 			}
-			if err := writeShares(h.path(SharesFileOf(r)), shares); err != nil {
+			if err := writeShares(h.path(SharesFileOf(r.List())), shares); err != nil {
 				return err
 			}
-			if err := h.shareLikeKey(h.path(SharesFileOf(r))); err != nil {
+			if err := h.shareLikeKey(h.path(SharesFileOf(r.List()))); err != nil {
 				return err
 			}
 		}
