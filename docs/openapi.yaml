@@ -818,8 +818,18 @@ components:
         cluster: { type: string }
         fingerprint: { type: string }
         scheme: { type: string, enum: [ed25519, ecdsa-p256, bls-threshold] }
-        member: { type: integer, description: "This member's number, from 0." }
+        epoch: { type: integer, format: int64, description: Each change of members raises it by one. }
+        member: { type: integer, description: "This member's number in the epoch, from 0, or -1 if it has none." }
         name: { type: string }
+        standing: { $ref: "#/components/schemas/Standing" }
+        copy:
+          type: object
+          description: "How many heights of the log the member has copied, while it does so in order to take part."
+          required: [copied, target]
+          properties:
+            copied: { type: integer, format: int64 }
+            target: { type: integer, format: int64 }
+        changes: { type: array, items: { $ref: "#/components/schemas/PendingChange" } }
         members: { type: integer }
         quorum: { type: integer }
         ready: { type: boolean, description: "The member has a quorum, it has caught up, and its disk answers." }
@@ -844,6 +854,40 @@ components:
         peers: { type: array, items: { $ref: "#/components/schemas/Peer" } }
         evidence: { type: array, items: { $ref: "#/components/schemas/Evidence" } }
         stopped: { type: string, description: "Why the member has stopped voting, if it has." }
+    Standing:
+      type: string
+      description: How the member relates to the latest epoch that it knows of.
+      enum: [waiting, joining, taking over, member, leaving]
+    MemberEntry:
+      type: object
+      required: [name, address, key]
+      properties:
+        name: { type: string }
+        address: { type: string, example: "east.example:7400" }
+        key: { type: string, description: "The public key, as entry.toml gives it." }
+    PendingChange:
+      type: object
+      description: A change of members that has not happened yet.
+      required: [id, epoch, members, quorum, tolerated, steps, approved, need, ready, waits_for]
+      properties:
+        id: { type: string, description: The same at every member for the same change. }
+        epoch: { type: integer, format: int64, description: "The epoch that it would start, to which members, quorum and tolerated refer." }
+        members: { type: array, items: { $ref: "#/components/schemas/MemberEntry" } }
+        quorum: { type: integer }
+        tolerated: { type: integer }
+        steps:
+          type: array
+          items:
+            type: object
+            required: [action, member]
+            properties:
+              action: { type: string, enum: [add, remove, new key, move, rename] }
+              member: { $ref: "#/components/schemas/MemberEntry" }
+        approved: { type: array, items: { type: string }, description: The current members that approve. }
+        need: { type: integer, description: How many approvals it needs. }
+        ready: { type: array, items: { type: string }, description: The next members that hold the history. }
+        waits_for: { type: string, description: "What it still needs, for people. It is empty once the change has happened." }
+        warnings: { type: array, items: { type: string } }
     Lag:
       type: object
       description: What the peers have and this member lacks.

@@ -45,7 +45,7 @@ key and no token, so keep a copy of those elsewhere. "verdict restore" reads it.
 			return err
 		}
 		if *asJSON {
-			return printJSON(cmd, map[string]any{"file": file, "member": h.Roster.Members[h.Self].Name, "time": manifest.Time})
+			return printJSON(cmd, map[string]any{"file": file, "member": h.Entry.Name, "time": manifest.Time})
 		}
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), safeText(file))
 		return err

@@ -42,6 +42,11 @@ type openBackup struct {
 // stores from all that they prove. It changes nothing that the member uses. It tells
 // progress of each step. The caller closes the result.
 func PrepareCluster(ctx context.Context, h *home.Home, files []string, progress func(step string)) (_ *ClusterRestore, err error) {
+	if h.Self < 0 {
+		return nil, errNoMember
+	} else if h.Roster.Before != nil {
+		return nil, errors.New("a cluster that has changed its members cannot be restored as a whole")
+	}
 	r := &ClusterRestore{staged: staged{home: h}}
 	if r.rules, err = h.Roster.Rules(); err != nil {
 		return nil, err

@@ -52,9 +52,9 @@ func PrepareMember(ctx context.Context, h *home.Home, file string) (_ *MemberRes
 	switch {
 	case err != nil:
 		return nil, err
-	case b.Member != h.Self:
+	case !b.isOf(h):
 		return nil, fmt.Errorf("%s is a backup of %q, and this member is %q: give its own backup or, if there is none, see `verdict rejoin`",
-			file, h.Roster.Members[b.Member].Name, h.Roster.Members[h.Self].Name)
+			file, b.author().Name, h.Entry.Name)
 	case b.Plan != h.Roster.Restore:
 		return nil, fmt.Errorf("%s and %s differ in the last restore of the whole cluster (%q and %q), so the backup may hold another history than the peers do: use a later backup and the current cluster file, or see `verdict rejoin`",
 			file, home.ClusterFile, b.Plan, h.Roster.Restore)

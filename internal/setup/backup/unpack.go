@@ -16,6 +16,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/setup/home"
+	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/storage/wal"
@@ -24,12 +25,17 @@ import (
 // unpacked is a backup that its member has signed. That member may be a liar.
 type unpacked struct {
 	Manifest
+	epoch  *roster.Roster // that the manifest names
 	file   string
 	digest []byte
 	dir    string // holds its two archives
 	// Only the restoring member's own are read.
 	deadlines, votes [][]byte
 }
+
+func (b *unpacked) author() roster.Member { return b.epoch.Members[b.Member] }
+
+func (b *unpacked) isOf(h *home.Home) bool { return b.author().Key == h.Key.Public() }
 
 // unpackFile reads a backup of a member of h's cluster, and makes its archives in dir.
 func unpackFile(ctx context.Context, h *home.Home, file, dir string) (*unpacked, error) {
@@ -54,10 +60,10 @@ func (b *unpacked) read(h *home.Home, fsys disk.FS, in io.Reader) error {
 	if err := b.readManifest(h, text); err != nil {
 		return err
 	}
-	if b.deadlines, err = parts.readRecords(deadlinesPart, b.Member == h.Self); err != nil {
+	if b.deadlines, err = parts.readRecords(deadlinesPart, b.isOf(h)); err != nil {
 		return err
 	}
-	if b.votes, err = parts.readRecords(votesPart, b.Member == h.Self); err != nil {
+	if b.votes, err = parts.readRecords(votesPart, b.isOf(h)); err != nil {
 		return err
 	}
 	for _, name := range []string{logPart, decisionsPart} {
@@ -74,22 +80,26 @@ func (b *unpacked) read(h *home.Home, fsys disk.FS, in io.Reader) error {
 	if err != nil {
 		return err
 	}
-	if !h.Roster.Verifier().Verify(sign.Check{Member: b.Member, Message: signedMessage(h.Roster.ID(), b.digest), Signature: signature}) {
-		return fmt.Errorf("it is damaged or was altered: the signature of %q does not fit it", h.Roster.Members[b.Member].Name)
+	if !b.epoch.Verifier().Verify(sign.Check{Member: b.Member, Message: signedMessage(b.epoch.ID(), b.digest), Signature: signature}) {
+		return fmt.Errorf("it is damaged or was altered: the signature of %q does not fit it", b.author().Name)
 	}
 	return nil
 }
 
 func (b *unpacked) readManifest(h *home.Home, text []byte) error {
 	err := json.Unmarshal(text, &b.Manifest)
+	b.epoch = h.Roster
+	for b.epoch != nil && b.epoch.Fingerprint() != b.Fingerprint {
+		b.epoch = b.epoch.Before
+	}
 	switch {
 	case b.Version > version:
 		return fmt.Errorf("it has format version %d, and this program reads version %d", b.Version, version)
 	case err != nil || b.Version != version:
 		return fmt.Errorf("its part %s is damaged", manifestPart)
-	case b.Fingerprint != h.Roster.Fingerprint():
-		return fmt.Errorf("it is of another cluster, with the fingerprint %.50q", b.Fingerprint)
-	case b.Member < 0 || b.Member >= len(h.Roster.Members):
+	case b.epoch == nil:
+		return fmt.Errorf("it is of another cluster, or of a later epoch than the cluster file, with the fingerprint %.50q", b.Fingerprint)
+	case b.Member < 0 || b.Member >= len(b.epoch.Members):
 		return fmt.Errorf("it is of member %d, and the cluster has no such member", b.Member)
 	}
 	return nil

@@ -26,6 +26,8 @@ import (
 // decisions. Those decisions are the proof of the log's last heights.
 const decisionLag = time.Second
 
+var errNoMember = errors.New("this member has yet to join the cluster, or has been removed: only a current member has backups")
+
 const bufferSize = 1 << 20
 
 type part struct {
@@ -45,6 +47,9 @@ func partOf(name string, data []byte) part {
 // on. A deadline is cancelled only once the proposal is in the vote log. The vote
 // log drops a record only once the log or the decisions have what replaces it.
 func Write(ctx context.Context, h *home.Home, out io.Writer) (Manifest, error) {
+	if h.Self < 0 {
+		return Manifest{}, errNoMember
+	}
 	lineage, err := h.Lineage()
 	if err != nil {
 		return Manifest{}, err
@@ -109,7 +114,7 @@ func pack(out io.Writer, h *home.Home, at time.Time, parts []part) error {
 // a failure there is no such file.
 func WriteFile(ctx context.Context, h *home.Home, path string) (string, Manifest, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() || strings.HasSuffix(path, "/") {
-		name := home.FileName(h.Roster.Members[h.Self].Name)
+		name := home.FileName(h.Entry.Name)
 		path = filepath.Join(path, name+time.Now().UTC().Format("-20060102T150405Z")+".tar")
 	}
 	if _, err := os.Lstat(path); err == nil {

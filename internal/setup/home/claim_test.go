@@ -230,7 +230,7 @@ func TestLockEndsWithItsProcess(t *testing.T) {
 }
 
 func FuzzDecodeOwner(f *testing.F) {
-	f.Add(owner{"key", [32]byte{1}, 2, "why", "PLAN"}.encode())
+	f.Add(owner{"key", [32]byte{1}, 2, "why", "PLAN", false}.encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if o, err := decodeOwner(data); err == nil && string(o.encode()) != string(data) {
 			t.Errorf("%x reads as %v", data, o)

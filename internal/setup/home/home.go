@@ -70,7 +70,7 @@ func Load(dir string) (*Home, error) { return loadWhole(dir, false) }
 func LoadToJoin(dir string) (*Home, error) { return loadWhole(dir, true) }
 
 func loadWhole(dir string, joining bool) (*Home, error) {
-	h, err := load(dir, joining)
+	h, err := loadWithoutShares(dir, joining)
 	if err == nil && h.Roster.Scheme == roster.BLSThreshold {
 		err = h.loadShares()
 	}
@@ -82,9 +82,9 @@ func loadWhole(dir string, joining bool) (*Home, error) {
 
 // LoadForCeremony is Load without Shares, so it takes a folder whose key
 // ceremony has not finished. Roster.Group is nil in that case.
-func LoadForCeremony(dir string) (*Home, error) { return load(dir, false) }
+func LoadForCeremony(dir string) (*Home, error) { return loadWithoutShares(dir, false) }
 
-func load(dir string, joining bool) (*Home, error) {
+func loadWithoutShares(dir string, joining bool) (*Home, error) {
 	if err := CheckFolder(dir); err != nil {
 		return nil, err
 	}
