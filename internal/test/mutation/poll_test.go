@@ -13,7 +13,7 @@ var pollRules = []mutation{
 	without("a-majority-is-over-half", "internal/format/poll/terms.go", "voters/2 + 1", "voters / 2",
 		inPolls("TestThreeYesesNeverApproveAMajorityOfSeven", "three members have approved")),
 	without("a-closed-poll-takes-no-ballot", pollCounter, "case t.State != poll.Open:", "case false:",
-		catcher{"internal/sim/fault", "TestPollsAmidFaults", "ballot"}),
+		catcher{"internal/sim/fault", "TestPollsAmidFaults", "violation of"}),
 	without("a-ballot-names-the-exact-terms", pollCounter, " || p.Digest() != b.Terms", "",
 		inPolls("TestABallotIsForExactTermsAndBearsItsAuthorsSignature", "other terms")),
 	without("a-ballot-is-signed", "internal/member/polls/record.go", "ok && !rules", "ok && false && !rules",
