@@ -91,7 +91,7 @@ and disk take no time.`,
 		}
 		return printSim(cmd, *asJSON, setup, *seed, summary)
 	}
-	cmd.AddCommand(newSimFaultsCommand())
+	cmd.AddCommand(newSimFaultsCommand(), newSimChangesCommand())
 	return cmd
 }
 

@@ -56,7 +56,13 @@ type seat struct {
 	// forged says that it has passed on a false Ready. We check no more of its own for
 	// this candidate, as each would cost every member a signature check.
 	forged bool
+	// stored is the bytes of the lists that it was the first to approve.
+	stored uint32
 }
+
+// maxStored bounds what one member can add to the table in an epoch, as trimming never
+// frees that. It is room for thousands of lists of a small cluster, and 16 of the largest.
+const maxStored = 16 * log.MaxRecordBody
 
 type cachedList struct {
 	digest epoch.Hash
@@ -80,7 +86,7 @@ func (e *Election) Load(state []byte) error {
 	e.inherits, e.leading, e.since, e.won = r.Bool(), readHash(r), r.Uint64(), readHash(r)
 	e.seats = make([]seat, r.Count(vote.MaxMembers))
 	for i := range e.seats {
-		e.seats[i] = seat{readHash(r), r.Bool(), r.Bool()}
+		e.seats[i] = seat{readHash(r), r.Bool(), r.Bool(), r.Uint32()}
 	}
 	for range r.Count(vote.MaxMembers) {
 		e.ready = append(e.ready, readHash(r))
@@ -94,6 +100,7 @@ func (e *Election) Save() []byte {
 	state = codec.AppendCount(append(state, e.won[:]...), len(e.seats))
 	for _, s := range e.seats {
 		state = codec.AppendBool(codec.AppendBool(append(state, s.approves[:]...), s.takenOver), s.forged)
+		state = binary.BigEndian.AppendUint32(state, s.stored)
 	}
 	state = codec.AppendCount(state, len(e.ready))
 	for _, group := range e.ready {
@@ -133,7 +140,11 @@ func (e *Election) countApproval(s *log.Step, author int, list *epoch.List) erro
 		}
 		digest = list.Digest()
 		if _, found := s.Get(listKey(digest)); !found {
-			s.Put(listKey(digest), list.Append(nil))
+			encoded := list.Append(nil)
+			if err := e.seats[author].charge(len(encoded)); err != nil {
+				return err
+			}
+			s.Put(listKey(digest), encoded)
 		}
 	}
 	e.seats[author].approves = digest
@@ -146,6 +157,14 @@ func (e *Election) countApproval(s *log.Step, author int, list *epoch.List) erro
 			e.seats[i].forged = false
 		}
 	}
+	return nil
+}
+
+func (s *seat) charge(bytes int) error {
+	if int(s.stored)+bytes > maxStored {
+		return fmt.Errorf("%w: this member has proposed %d MiB of member lists in this epoch, and can only approve those that others have", api.ErrTooLarge, maxStored>>20)
+	}
+	s.stored += uint32(bytes)
 	return nil
 }
 
@@ -168,11 +187,22 @@ func (e *Election) countReady(s *log.Step, author int, r *Ready) error {
 		return nil
 	}
 	group := sha256.Sum256(r.Group)
-	if _, found := s.Get(groupKey(group)); !found {
-		s.Put(groupKey(group), r.Group)
+	// Only the keys of a quorum are kept, so a liar's own take no room.
+	if e.ready[r.Member] = group; e.readyWith(group) == vote.Quorum(len(e.ready)) {
+		if _, found := s.Get(groupKey(group)); !found {
+			s.Put(groupKey(group), r.Group)
+		}
 	}
-	e.ready[r.Member] = group
 	return nil
+}
+
+func (e *Election) readyWith(group epoch.Hash) (count int) {
+	for _, other := range e.ready {
+		if other == group {
+			count++
+		}
+	}
+	return count
 }
 
 // Awaits reports whether r is about the candidate, and from a member that is not yet ready.

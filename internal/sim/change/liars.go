@@ -40,6 +40,11 @@ func (r *run) enlistLiars() {
 			}
 		}
 	}
+	r.playTricks(all)
+}
+
+// playTricks gives each liar, by its number, its tricks.
+func (r *run) playTricks(all []*tricks) {
 	r.tampering = append(r.tampering, func(from *machine, to int, m member.Message) (member.Message, bool) {
 		if m.Change == nil {
 			return r.lieInLog(all[from.number], from, to, m)

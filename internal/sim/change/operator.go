@@ -58,7 +58,7 @@ func (o *operators) look() {
 	}
 	if c := o.campaign; c != nil && c.term == o.term() {
 		for _, m := range c.backers {
-			if !c.asking[m] && m.running() && m.Member.Epoch().Term == c.term && o.oneIn(2) {
+			if !c.asking[m] && m.running() && m.Member.Epoch().Term == c.term && m.Member.LogStatus().NewRules && o.oneIn(2) {
 				o.approve(c, m)
 			}
 		}
