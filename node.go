@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/cluster"
+	"github.com/verdict-bft/verdict/internal/member/app"
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/server/httpapi"
 	"github.com/verdict-bft/verdict/internal/setup/cursors"
@@ -28,6 +29,8 @@ type options struct {
 	logger   *slog.Logger
 	serveAPI bool
 	join     bool
+	app      app.Settings
+	validity func(data []byte) error
 }
 
 // WithLogger makes the member log its links, and the faults that it sees.
@@ -56,7 +59,7 @@ func Open(dir string, opts ...Option) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	member, err := node.Open(h, node.Options{Logger: o.logger})
+	member, err := node.Open(h, node.Options{Logger: o.logger, App: o.app, Validity: o.validity})
 	if err != nil {
 		return nil, err
 	}

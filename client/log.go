@@ -121,6 +121,9 @@ type LogQuery struct {
 	Limit int
 	// Wait is how long the member waits if it has no entry at From.
 	Wait time.Duration
+	// Linearizable makes the member first confirm with a quorum that it has every entry which
+	// any honest member had shown before the call. The page's Length is then at least theirs.
+	Linearizable bool
 }
 
 // LogPage is a stretch of the ordered log.
@@ -139,6 +142,9 @@ func (c *Client) Entries(ctx context.Context, q LogQuery) (LogPage, error) {
 	query := url.Values{"from": {strconv.FormatUint(next, 10)}, "wait": {q.Wait.String()}}
 	if q.Limit != 0 {
 		query.Set("limit", strconv.Itoa(q.Limit))
+	}
+	if q.Linearizable {
+		query.Set("linearizable", "true")
 	}
 	var page LogPage
 	if err := c.do(ctx, call{method: http.MethodGet, path: "/v1/log", query: query, anyMember: true}, &page); err != nil {

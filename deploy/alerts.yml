@@ -83,3 +83,29 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} drops log lines, because whatever reads its standard error is slow or gone."
+
+      - alert: VerdictOneAuthorFillsTheLog
+        expr: |
+          delta(verdict_log_author_bytes[1h]) > 1024 * 1024 * 1024
+          and delta(verdict_log_author_bytes[1h]) > ignoring (author, member) group_left 0.8 * sum without (author, member) (delta(verdict_log_author_bytes[1h]))
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.author }} has added over 1 GiB to the log in an hour, and most of its growth. See verdict log quota."
+
+      - alert: VerdictQuotaNearlyUsed
+        expr: verdict_log_author_bytes > ignoring (author, member) group_left 0.9 * (verdict_log_quota_bytes > 0)
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.author }} has used nine tenths of its quota. Trim the log, or raise the quota."
+
+      - alert: VerdictBatchesRefused
+        expr: increase(verdict_log_batches_refused_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refuses a peer's batches for the reason {{ $labels.reason }}. Compare the members' clocks and validity checks."
+
+      - alert: VerdictApplicationStopped
+        expr: verdict_app_stopped == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} no longer serves its state machine. verdict status says why."

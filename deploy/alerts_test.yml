@@ -172,3 +172,40 @@ tests:
       - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
         eval_time: 15m
         exp_samples: []
+
+  - name: one author fills the log, and then its quota
+    interval: 10m
+    input_series:
+      - { series: 'verdict_log_author_bytes{job="verdict",instance="host",author="greedy",member="0"}', values: 0x6 0+500000000x6 3000000000x12 }
+      - { series: 'verdict_log_author_bytes{job="verdict",instance="host",author="modest",member="1"}', values: 0+1000x26 }
+      - { series: 'verdict_log_quota_bytes{job="verdict",instance="host"}', values: 0x21 3100000000x4 }
+    promql_expr_test:
+      - expr: count by (alertname, author) (ALERTS{alertstate="firing"})
+        eval_time: 60m
+        exp_samples: []
+      - expr: count by (alertname, author) (ALERTS{alertstate="firing"})
+        eval_time: 130m
+        exp_samples:
+          - { labels: '{alertname="VerdictOneAuthorFillsTheLog",author="greedy"}', value: 1 }
+      - expr: count by (alertname, author) (ALERTS{alertstate="firing"})
+        eval_time: 230m
+        exp_samples:
+          - { labels: '{alertname="VerdictQuotaNearlyUsed",author="greedy"}', value: 1 }
+
+  - name: batches are refused, and then the application stops
+    interval: 1m
+    input_series:
+      - { series: 'verdict_log_batches_refused_total{job="verdict",instance="strict",reason="time"}', values: 0 0 3x20 }
+      - { series: 'verdict_app_stopped{job="verdict",instance="strict"}', values: 0x14 1x5 }
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 1m
+        exp_samples: []
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 2m
+        exp_samples:
+          - { labels: '{alertname="VerdictBatchesRefused",instance="strict"}', value: 1 }
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 16m
+        exp_samples:
+          - { labels: '{alertname="VerdictApplicationStopped",instance="strict"}', value: 1 }

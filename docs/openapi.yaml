@@ -264,6 +264,10 @@ paths:
       summary: Read the ordered log
       parameters:
         - { name: from, in: query, schema: { type: integer, format: int64, minimum: 1, default: 1 } }
+        - name: linearizable
+          in: query
+          description: "First confirm with a quorum that this member has every entry that any honest member had shown. That waits for 10 s, or for wait if that is longer."
+          schema: { type: boolean, default: false }
         - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 10000, default: 1000 } }
         - $ref: "#/components/parameters/wait"
       responses:
@@ -283,6 +287,7 @@ paths:
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
 
   /v1/log/batch:
     post:
@@ -364,6 +369,32 @@ paths:
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
+
+  /v1/log/quota:
+    post:
+      operationId: approveQuota
+      summary: Approve a quota on each member's bytes in the log
+      description: Needs the API token. The quota holds once it is the latest that a quorum has approved.
+      parameters:
+        - { name: bytes, in: query, required: true, description: "From 1,048,576 on, or 0 for no quota.", schema: { type: integer, format: int64, minimum: 0 } }
+        - $ref: "#/components/parameters/quorumWait"
+      responses:
+        "200":
+          description: The approval is in the log.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [quota]
+                properties:
+                  quota: { type: integer, format: int64, description: "The quota that holds now, or 0." }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
 
   /v1/log/proof:
     get:
@@ -798,6 +829,10 @@ components:
         index: { $ref: "#/components/schemas/Index" }
         data: { type: string, format: byte }
         proof: { type: string, format: byte, description: From /v1/log/proof only. }
+        author: { type: string, description: The name of the member at which the entry was appended. }
+        time: { type: string, format: date-time, description: "The log's time when the entry was ordered. Entries from before the log's new rules have none." }
+        stamp_proof: { type: string, format: byte, description: "From /v1/log/proof only, which gives the author and the time only with this proof of them." }
+        epoch_links: { type: string, format: byte, description: "From /v1/log/proof only, once the cluster has changed its members." }
     Root:
       type: string
       pattern: "^[0-9a-f]{64}$"
@@ -851,6 +886,20 @@ components:
             queued: { type: integer, description: Entries that were appended here and are not yet ordered. }
             new_rules: { type: boolean, description: "The log follows its new rules, which the first release lacks." }
             new_rules_at: { type: integer, format: int64, description: "The height at which they will start, once that has been agreed." }
+            quota: { type: integer, format: int64, description: "The bytes that each member may have in the log, if there is a limit." }
+            own: { $ref: "#/components/schemas/LogShare" }
+        app:
+          type: object
+          description: "The member's state machine, if it has one."
+          required: [running, applied, snapshot, agreed]
+          properties:
+            running: { type: boolean }
+            stopped: { type: string, description: Why the member no longer serves it. }
+            diverged: { type: boolean, description: "The reason is a snapshot that is not like other members'." }
+            applied: { type: integer, format: int64, description: The last index that its state includes. }
+            snapshot: { type: integer, format: int64, description: The index of its latest snapshot. }
+            agreed: { type: integer, format: int64, description: The index of the latest snapshot that a quorum agrees on. }
+            syncing: { type: boolean, description: It needs a snapshot from its peers. }
         peers: { type: array, items: { $ref: "#/components/schemas/Peer" } }
         evidence: { type: array, items: { $ref: "#/components/schemas/Evidence" } }
         stopped: { type: string, description: "Why the member has stopped voting, if it has." }
@@ -888,6 +937,14 @@ components:
         ready: { type: array, items: { type: string }, description: The next members that hold the history. }
         waits_for: { type: string, description: "What it still needs, for people. It is empty once the change has happened." }
         warnings: { type: array, items: { type: string } }
+    LogShare:
+      type: object
+      description: What one member has put in the log.
+      required: [bytes]
+      properties:
+        bytes: { type: integer, format: int64, description: "What it has appended, less what has been trimmed." }
+        approves_quota: { type: boolean, description: It approves another quota than the one that holds. }
+        approved_quota: { type: integer, format: int64, description: "That quota, unless it is none." }
     Lag:
       type: object
       description: What the peers have and this member lacks.
@@ -925,6 +982,8 @@ components:
         bad_share: { type: boolean }
         holds_up_switch: { type: boolean, description: "The log keeps its old rules, because this peer has not said that it knows the new ones." }
         given_up_by: { type: integer, description: The members that have consented to switch without this peer. }
+        log: { $ref: "#/components/schemas/LogShare" }
+        state_differs: { type: boolean, description: "Its state machine's latest snapshot is not like this member's." }
         bytes_sent: { type: integer, format: int64 }
         bytes_received: { type: integer, format: int64 }
     Evidence:

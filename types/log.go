@@ -48,4 +48,18 @@ type LogStatus struct {
 	// NewRulesAt is the height at which they will start, once that has been agreed
 	// and until they do.
 	NewRulesAt uint64 `json:"new_rules_at,omitzero"`
+	// Quota is how many bytes each member may have in the log, or 0 for any number.
+	Quota uint64 `json:"quota,omitzero"`
+	// Own is this member's share of the log. Only a [Status] has it.
+	Own LogShare `json:"own,omitzero"`
+}
+
+// LogShare is what one member has put in the log.
+type LogShare struct {
+	// Bytes counts what the member has appended, less what has been trimmed.
+	Bytes uint64 `json:"bytes"`
+	// ApprovesQuota is true while the member approves another quota than the one that holds.
+	// That is ApprovedQuota, or none if that is 0.
+	ApprovesQuota bool   `json:"approves_quota,omitzero"`
+	ApprovedQuota uint64 `json:"approved_quota,omitzero"`
 }

@@ -42,6 +42,8 @@ type Status struct {
 	Log       LogStatus  `json:"log"`
 	Peers     []Peer     `json:"peers"`
 	Evidence  []Evidence `json:"evidence"`
+	// App is set if the member has a state machine.
+	App AppStatus `json:"app,omitzero"`
 	// Stopped says why the member has stopped voting, if it has.
 	Stopped string `json:"stopped,omitempty"`
 }
@@ -81,6 +83,11 @@ type Peer struct {
 	// consented to go on without it.
 	HoldsUpSwitch bool `json:"holds_up_switch,omitzero"`
 	GivenUpBy     int  `json:"given_up_by,omitzero"`
+	// Log is the peer's share of the log.
+	Log LogShare `json:"log,omitzero"`
+	// StateDiffers is true if the peer's state machine has written another snapshot than this
+	// member's, at the latest index for which both have one.
+	StateDiffers bool `json:"state_differs,omitzero"`
 }
 
 // Evidence proves that a member signed both values in one round. The first

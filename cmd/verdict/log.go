@@ -27,10 +27,10 @@ func newLogCommand() *cobra.Command {
 Entries are kept for ever.`,
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return usagef("say what to do: append, tail, proof, consistency or go-on-without")
+			return usagef("say what to do: append, tail, proof, consistency, quota or go-on-without")
 		},
 	}
-	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newLogConsistencyCommand(), newGoOnWithoutCommand())
+	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newLogConsistencyCommand(), newLogQuotaCommand(), newGoOnWithoutCommand())
 	return cmd
 }
 
@@ -40,7 +40,7 @@ func newLogTailCommand() *cobra.Command {
 		Short: "Print the log's last entries, or all from an index",
 		Long: `Print one entry on each line: its index, a tab, and its data with control
 characters escaped. For the exact bytes use --json, which prints one object on
-each line, with the data in base64.
+each line, with the data in base64, the author and the time.
 
 With --follow, the command waits for a member that restarts, and goes on with no
 gap and no repeat.`,

@@ -60,6 +60,12 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 	fmt.Fprintf(out, "decided\t%d\npending\t%d\ndeadlines\t%d\n", s.Decided, s.Pending, s.Deadlines)
 	fmt.Fprintf(out, "log\t%d entries, height %d, %d queued\n", s.Log.Entries, s.Log.Height, s.Log.Queued)
 	fmt.Fprintf(out, "log rules\t%s\n", describeRules(s))
+	if s.Log.Quota > 0 {
+		fmt.Fprintf(out, "log quota\t%s of %s used\n", display.Bytes(s.Log.Own.Bytes), display.Bytes(s.Log.Quota))
+	}
+	if app := s.App; app.Running || app.Stopped != "" {
+		fmt.Fprintf(out, "application\t%d entries applied, latest snapshot at %d, agreed at %d\n", app.Applied, app.Snapshot, app.Agreed)
+	}
 	if lag := api.DescribeLag(s.Behind); lag != "" {
 		fmt.Fprintf(out, "behind\t%s\n", lag)
 	}
@@ -107,6 +113,9 @@ func describeLink(p client.Peer) string {
 	}
 	if p.Problem != "" {
 		link += ": " + safeText(p.Problem)
+	}
+	if p.StateDiffers {
+		link += "; its application's state differs"
 	}
 	if p.BadShare {
 		link += "; sent a bad threshold share"

@@ -73,7 +73,7 @@ func check(t *testing.T, err error) {
 
 func (c *cluster) start(members ...int) {
 	for _, member := range members {
-		cmd := exec.Command(os.Args[0], "-dir", c.dirs[member], "-listen", c.addresses[member])
+		cmd := exec.Command(os.Args[0], "-dir", c.dirs[member], "-listen", c.addresses[member], "-snapshot-every", "8")
 		cmd.Env, cmd.Stderr = append(os.Environ(), childMark+"=1"), os.Stderr
 		_, err := cmd.StdinPipe()
 		check(c.t, err)

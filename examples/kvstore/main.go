@@ -12,13 +12,14 @@
 package main
 
 import (
+	"bytes"
 	"context"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"flag"
 	"io"
 	"log"
-	"net"
 	"net/http"
 	"os"
 	"os/signal"
@@ -29,132 +30,102 @@ import (
 	"github.com/verdict-bft/verdict"
 )
 
-// maxValue leaves room in an entry for base64 and the key.
-const maxValue = verdict.MaxEntry / 2
-
-// command is one entry of the log. A faulty member can append anything, so every
-// replica must treat nonsense alike: here it does nothing.
+// command is one entry of the log.
 type command struct {
-	Method string `json:"method"` // PUT sets, POST adds, GET only marks a place
+	Method string `json:"method"` // PUT sets, and POST adds
 	Key    []byte `json:"key,omitempty"`
 	Value  []byte `json:"value,omitempty"`
 }
 
+// store is the state machine. Its lock keeps readers apart from Apply and Restore.
 type store struct {
-	node *verdict.Node
-
-	mu       sync.Mutex
-	values   map[string]string
-	applied  uint64        // the index of the last entry that values reflects
-	advanced chan struct{} // closed, and replaced, when that grows
+	sync.Mutex
+	values map[string][]byte // by key in hex, which JSON can hold
 }
 
-// follow applies the log in order. The state lives in memory, so each start
-// replays from the first entry, and each entry takes effect once.
-func (s *store) follow(ctx context.Context) error {
-	for entry, err := range s.node.Subscribe(ctx, 1) {
-		if err != nil {
-			return err
-		}
-		var c command
-		if json.Unmarshal(entry.Data, &c) != nil {
-			c = command{}
-		}
-		s.mu.Lock()
-		switch c.Method {
-		case http.MethodPut:
-			s.values[string(c.Key)] = string(c.Value)
-		case http.MethodPost:
-			s.values[string(c.Key)] += string(c.Value)
-		}
-		s.applied = entry.Index
-		close(s.advanced)
-		s.advanced = make(chan struct{})
-		s.mu.Unlock()
+// Apply ignores nonsense, which a faulty member may append.
+func (s *store) Apply(entry verdict.Entry) any {
+	s.Lock()
+	defer s.Unlock()
+	var c command
+	if json.Unmarshal(entry.Data, &c) != nil {
+		return nil
+	}
+	switch key := hex.EncodeToString(c.Key); c.Method {
+	case http.MethodPut:
+		s.values[key] = c.Value
+	case http.MethodPost:
+		s.values[key] = append(s.values[key], c.Value...)
 	}
 	return nil
 }
 
-// get first puts a mark in the log. Every write that has finished comes before the
-// mark, so a member that is cut off or behind cannot answer with a stale value.
-func (s *store) get(ctx context.Context, key string) (value string, found bool, err error) {
-	mark, err := s.node.Append(ctx, []byte(`{"method":"GET"}`))
-	for err == nil {
-		s.mu.Lock()
-		value, found = s.values[key]
-		applied, advanced := s.applied, s.advanced
-		s.mu.Unlock()
-		if applied >= mark {
-			return value, found, nil
+// Snapshot writes the same bytes at every member, because JSON sorts a map's keys.
+func (s *store) Snapshot() (io.WriterTo, error) {
+	data, err := json.Marshal(s.values)
+	return bytes.NewReader(data), err
+}
+
+func (s *store) Restore(snapshot io.Reader) error {
+	s.Lock()
+	defer s.Unlock()
+	clear(s.values)
+	return json.NewDecoder(snapshot).Decode(&s.values)
+}
+
+func (s *store) serve(node *verdict.Node, w http.ResponseWriter, r *http.Request) error {
+	key := []byte(r.PathValue("key"))
+	if r.Method != http.MethodPut && r.Method != http.MethodPost {
+		if _, err := node.ReadBarrier(r.Context()); err != nil {
+			return err
 		}
-		select {
-		case <-advanced:
-		case <-ctx.Done():
-			err = ctx.Err()
+		s.Lock()
+		value, found := s.values[hex.EncodeToString(key)]
+		s.Unlock()
+		if w.Header().Set("Content-Type", "application/octet-stream"); !found {
+			w.WriteHeader(http.StatusNotFound)
 		}
+		_, _ = w.Write(value)
+		return nil
 	}
-	return "", false, err
+	value, err := io.ReadAll(io.LimitReader(r.Body, verdict.MaxEntry))
+	if err == nil {
+		data, _ := json.Marshal(command{r.Method, key, value}) // it cannot fail
+		_, err = node.Apply(r.Context(), verdict.NewEntry{Data: data, Key: r.Header.Get("Idempotency-Key")})
+	}
+	return err
 }
 
-func (s *store) serveRead(w http.ResponseWriter, r *http.Request) {
-	switch value, found, err := s.get(r.Context(), r.PathValue("key")); {
-	case err != nil:
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-	case !found:
-		http.NotFound(w, r)
-	default:
-		w.Header().Set("Content-Type", "application/octet-stream")
-		_, _ = io.WriteString(w, value)
-	}
-}
-
-// serveWrite is done once the entry has its place: any later read comes after it.
-func (s *store) serveWrite(w http.ResponseWriter, r *http.Request) {
-	value, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxValue))
-	if err != nil {
-		http.Error(w, err.Error(), http.StatusRequestEntityTooLarge)
-		return
-	}
-	entry, _ := json.Marshal(command{r.Method, []byte(r.PathValue("key")), value}) // it cannot fail
-	switch _, err := s.node.AppendOnce(r.Context(), r.Header.Get("Idempotency-Key"), entry); {
-	case errors.Is(err, verdict.ErrInvalid), errors.Is(err, verdict.ErrTooLarge):
-		http.Error(w, err.Error(), http.StatusBadRequest)
-	case err != nil:
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-	}
-}
-
-func run(ctx context.Context, dir, address string) error {
-	node, err := verdict.Open(dir)
+func run(ctx context.Context, dir, address string, snapshotEvery uint64) error {
+	s := &store{values: map[string][]byte{}}
+	node, err := verdict.Open(dir, verdict.WithStateMachine(s), verdict.WithSnapshotEvery(snapshotEvery), verdict.WithTrimming())
 	if err != nil {
 		return err
 	}
 	defer node.Close()
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
-	}
-	s := &store{node: node, values: map[string]string{}, advanced: make(chan struct{})}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{key...}", s.serveRead)
-	mux.HandleFunc("PUT /{key...}", s.serveWrite)
-	mux.HandleFunc("POST /{key...}", s.serveWrite)
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
-	defer server.Close()
-
-	failed := make(chan error, 2)
-	go func() { failed <- server.Serve(listener) }()
-	go func() { failed <- s.follow(ctx) }()
-	return <-failed
+	for _, pattern := range []string{"GET /{key...}", "PUT /{key...}", "POST /{key...}"} {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := s.serve(node, w, r); errors.Is(err, verdict.ErrInvalid) || errors.Is(err, verdict.ErrTooLarge) {
+				http.Error(w, err.Error(), http.StatusBadRequest)
+			} else if err != nil {
+				http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			}
+		})
+	}
+	server := &http.Server{Addr: address, Handler: mux, ReadHeaderTimeout: 10 * time.Second}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	return server.ListenAndServe()
 }
 
 func main() {
 	dir := flag.String("dir", "", "the member's folder")
 	address := flag.String("listen", "127.0.0.1:8080", "where to serve the store")
+	every := flag.Uint64("snapshot-every", verdict.DefaultSnapshotEvery, "how many entries lie between two snapshots")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if err := run(ctx, *dir, *address); ctx.Err() == nil {
+	if err := run(ctx, *dir, *address, *every); ctx.Err() == nil {
 		log.Fatal(err)
 	}
 }

@@ -30,6 +30,11 @@ type Log interface {
 	// once the consent is durable. The rules start when n-t members have consented.
 	// It fails with ErrInvalid or ErrClosed.
 	GoOnWithout(ctx context.Context, member int) error
+	// Barrier returns the log's size, once the log has every entry that any honest member had
+	// shown before the call. Until LogStatus.NewRules is true, it fails with ErrInvalid.
+	Barrier(ctx context.Context) (index uint64, err error)
+	// ApproveQuota puts this member's approval of a quota in the log. Zero is no quota.
+	ApproveQuota(ctx context.Context, bytes uint64) error
 	// Read returns up to limit entries, from an index on. If there are none, it
 	// waits for one until ctx ends.
 	Read(ctx context.Context, from uint64, limit int) ([]Entry, error)

@@ -9,7 +9,7 @@ import (
 )
 
 // SetReadiness derives a status's Ready and NotReady from its Stopped, Standing,
-// NoQuorum, CatchingUp and StuckDisk.
+// NoQuorum, CatchingUp, StuckDisk and App.
 func SetReadiness(s *Status) {
 	var reasons []string
 	if s.Stopped != "" {
@@ -24,6 +24,11 @@ func SetReadiness(s *Status) {
 	}
 	if s.NoQuorum && s.Member >= 0 {
 		reasons = append(reasons, noQuorum(s.Quorum))
+	}
+	if s.App.Stopped != "" {
+		reasons = append(reasons, s.App.Stopped)
+	} else if s.App.Syncing {
+		reasons = append(reasons, "its state machine needs a snapshot that its peers vouch for, as the entries that it lacks are trimmed")
 	}
 	switch lag := DescribeLag(s.Behind); {
 	case s.Member < 0:

@@ -38,6 +38,7 @@ type Stats struct {
 	Asks                  uint64 // instances that peers were asked about
 	Parked                uint64 // proposals moved out of memory for lack of support
 	BadSignatures         uint64 // messages refused
+	Disputes              Disputes
 	Rounds                Histogram
 	Latency               Histogram // seconds from first hearing of a question to its decision
 	Syncs                 Histogram // seconds for one commit to the vote log

@@ -8,6 +8,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/app"
 	"github.com/verdict-bft/verdict/internal/member/deadline"
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
@@ -43,6 +44,8 @@ type Config struct {
 	Network     Network
 	// Names and Keys are those of log.Config.
 	Names, Keys log.Names
+	// App is the state machine that the member applies its log to, if there is one.
+	App app.Settings
 	// Validity screens the peers' entries. The host runs its Admit on the users' own.
 	Validity log.Validity
 	// WallClock tells the time for deadlines and for the log.
@@ -113,6 +116,8 @@ type Events struct {
 	OnDurable func()
 	// OnLog hears that the log shows more entries, or can prove more of them.
 	OnLog func()
+	// OnAppStop hears why the member has stopped serving its state machine.
+	OnAppStop func(why error)
 	// OnEpochs hears that Epoch, Contacts or Candidate may have changed, or that the member
 	// has retired. Its first call comes from Open.
 	OnEpochs func()
@@ -155,8 +160,9 @@ func (c *Config) fillDefaults() {
 	}
 }
 
-// Folders are the paths of a member's stores.
-type Folders struct{ Votes, Decisions, Deadlines, Log string }
+// Folders are the paths of a member's stores. That of the snapshots is made when a state
+// machine first needs it.
+type Folders struct{ Votes, Decisions, Deadlines, Log, Snapshots string }
 
 // Create makes empty stores.
 func (f Folders) Create(fsys disk.FS) error {

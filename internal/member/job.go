@@ -16,6 +16,8 @@ const (
 	DecisionWriter               // syncs the archive of decisions
 	DeadlineWriter               // syncs the deadlines
 	LogWriter                    // syncs the ordered log's records, and then acts on them
+	Applier                      // runs the application's state machine
+	SnapshotWriter               // writes and removes the application's snapshots
 	Workers                      // how many there are
 
 	linkReader = Workers // checks a frame of the log: see Deliver
@@ -56,6 +58,8 @@ func (m *Member) HasWork(w Worker) bool {
 		return m.decisions.wanted
 	case DeadlineWriter:
 		return m.deadlines.Dirty()
+	case Applier, SnapshotWriter:
+		return m.appHasWork(w)
 	default:
 		return m.logHasWork()
 	}
@@ -80,6 +84,10 @@ func (m *Member) Begin(now time.Duration, w Worker) (job *Job) {
 		job = m.beginDecisionSync()
 	case DeadlineWriter:
 		job = m.beginDeadlineWrite()
+	case Applier:
+		job = m.appJob(m.app.replica.BeginApply())
+	case SnapshotWriter:
+		job = m.appJob(m.app.replica.BeginWrite())
 	default:
 		job = m.beginLogWrite()
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/wire"
 	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/vouched"
 )
 
 // Message is what one frame on a link carries. One of Votes, Log and Change is set.
@@ -50,6 +51,7 @@ func (m *Member) LinkUp(now time.Duration, peer int, upgraded bool) {
 		m.dropLink(peer)
 		*m.link(peer) = peerLink{up: true, upgraded: upgraded, theirs: firstStanding, ours: firstStanding}
 		m.tendLink(peer)
+		m.setAppLink(peer, upgraded)
 		if m.Epoch().List != nil && upgraded {
 			m.log.copier.SetLink(peer, true)
 			m.log.woken, m.change.stirred = m.log.woken || m.copying(), true
@@ -64,6 +66,7 @@ func (m *Member) LinkDown(peer int) { m.dropLink(peer) }
 
 func (m *Member) dropLink(peer int) {
 	m.part(peer)
+	m.setAppLink(peer, false)
 	if p := m.link(peer); m.Epoch().List != nil && p.speaksOfChanges() {
 		m.log.copier.SetLink(peer, false)
 		m.log.archivist.Forget(peer)
@@ -85,6 +88,7 @@ type Arrival struct {
 	change    *epochs.Message
 	nextRules *vote.Rules // if change has an epoch link that leads on from epoch
 	handover  []byte
+	snapshot  vouched.Message
 }
 
 // Parse checks a message's form. It may run beside any other call. An error shows
@@ -93,6 +97,8 @@ func (m *Member) Parse(from int, message Message) (a Arrival, err error) {
 	e := m.Epoch()
 	a = Arrival{from: from, size: message.Size(), epoch: e, position: e.Position(from)}
 	switch {
+	case len(message.Change) > 0 && message.Change[0] == SnapshotFrame:
+		a.snapshot, err = vouched.Parse(message.Change[1:])
 	case message.Change != nil:
 		err = m.parseChange(&a, message.Change)
 	case message.Term != uint32(e.Term) || a.position < 0:
@@ -156,6 +162,8 @@ func (m *Member) Deliver(now time.Duration, a Arrival) *Job {
 	switch {
 	case a.log != nil && joined:
 		return m.beginLogCheck(a)
+	case a.snapshot != nil:
+		job = m.receiveSnapshotFrame(a)
 	case a.change != nil:
 		m.receiveChange(a)
 	case a.handover != nil:

@@ -155,6 +155,7 @@ func (m *Member) releaseLog(out log.Output) {
 	// An entry can be read before its append returns.
 	if l := &m.log; out.Head != l.head || out.Proven != l.proven || out.Attested != l.attested {
 		l.head, l.proven, l.attested = out.Head, out.Proven, out.Attested
+		m.app.stirred = true
 		m.config.OnLog()
 	}
 	for _, s := range out.Ordered {
@@ -284,5 +285,5 @@ func (m *Member) LogLag() log.Lag { return m.log.machine.Lag() }
 // LogStatus describes the log for users.
 func (m *Member) LogStatus() api.LogStatus {
 	l := &m.log
-	return api.LogStatus{Entries: l.head.Size, Height: l.head.Height, Queued: l.machine.Queued(), NewRules: l.machine.NewRules()}
+	return api.LogStatus{Entries: l.head.Size, Height: l.head.Height, Queued: l.machine.Queued(), NewRules: l.machine.NewRules(), Quota: l.machine.Quota()}
 }

@@ -53,6 +53,7 @@ type Member struct {
 	decisions decisionStore
 	log       orderedLog
 	trim      trimming
+	app       application
 
 	busy    [Workers]bool
 	closers []func() error
@@ -63,7 +64,7 @@ func Open(now time.Duration, config Config) (*Member, error) {
 	config.fillDefaults()
 	m := &Member{config: config, now: now}
 	m.change.retryAt = Never
-	for _, step := range []func() error{m.openDecisions, m.openChain, m.openQuestions, m.openDeadlines, m.openLog} {
+	for _, step := range []func() error{m.openDecisions, m.openChain, m.openQuestions, m.openDeadlines, m.openLog, m.openApp} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, m.closeStores())
 		}
@@ -98,6 +99,7 @@ func (m *Member) leave() {
 	m.forgetFired()
 	m.tendHandover()
 	m.tendChange()
+	m.tendApp()
 }
 
 // NextWake returns when to call Tick. Any other call may bring it forward.
@@ -106,7 +108,7 @@ func (m *Member) NextWake() time.Duration {
 		return Never
 	}
 	return min(m.engineWake(), m.deadlines.NextWake(), m.decisions.syncAt, m.log.wakeAt,
-		m.log.serveAt, m.change.retryAt, m.handoverWake())
+		m.log.serveAt, m.change.retryAt, m.handoverWake(), m.app.wakeAt)
 }
 
 // engineWake leaves alone an engine that waits to be frozen.
@@ -141,7 +143,7 @@ func (m *Member) Fail(err error) { m.engine.Fail(err) }
 
 // Footprint returns the size of each queue, quota and buffer, beside its limit.
 func (m *Member) Footprint() []limit.Use {
-	return slices.Concat(m.inbox.footprint(), m.deadlines.Footprint(), m.engine.Footprint(), m.log.machine.Footprint())
+	return slices.Concat(m.inbox.footprint(), m.deadlines.Footprint(), m.engine.Footprint(), m.log.machine.Footprint(), m.appFootprint())
 }
 
 // Close saves what is worth saving, stops the member and closes its stores. No Job

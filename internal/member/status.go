@@ -35,7 +35,9 @@ func (m *Member) Status() api.Status {
 	}
 	if m.live() {
 		m.log.machine.DescribeSwitch(&status)
+		m.describeQuota(&status)
 	}
+	m.describeApp(&status)
 	for _, e := range m.engine.Evidence() {
 		status.Evidence = append(status.Evidence, e.Public())
 	}
@@ -67,6 +69,6 @@ func (m *Member) Question(now time.Duration, name string) api.Question {
 // Stats counts what the member has done since it started.
 func (m *Member) Stats() api.Stats {
 	stats := m.engine.Stats()
-	stats.Syncs = m.votes.syncs.Clone()
+	stats.Syncs, stats.Disputes = m.votes.syncs.Clone(), m.log.machine.Disputes()
 	return stats
 }

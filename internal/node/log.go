@@ -41,6 +41,9 @@ func (l orderedLog) submit(ctx context.Context, s *log.Submission) ([]uint64, er
 	if err := ctx.Err(); err != nil {
 		return nil, err // nothing has changed
 	}
+	if err := l.options.Validity.Admit(s); err != nil {
+		return nil, err
+	}
 	ordered := make(chan struct{})
 	err := l.member.Append(l.lock(), s, func() { close(ordered) })
 	l.unlock()
@@ -106,7 +109,10 @@ func (l orderedLog) Prove(ctx context.Context, index uint64) (api.ProvenEntry, e
 		case failure != nil:
 			return api.ProvenEntry{}, l.stopped()
 		case proof != nil:
-			return api.ProvenEntry{Index: index, Data: page[0].Data, Proof: proof, EpochLinks: l.EpochLinks()}, nil
+			proven := api.ProvenEntry{Index: index, Data: page[0].Data, Proof: proof}
+			l.addStamp(ctx, &proven, page[0])
+			proven.EpochLinks = l.EpochLinks()
+			return proven, nil
 		}
 		err = l.await(ctx, changed)
 	}

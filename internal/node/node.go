@@ -19,6 +19,8 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/app"
+	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/transport"
@@ -34,6 +36,9 @@ type Options struct {
 	// OnDecide hears of each decision on a user's question. It runs under the
 	// member's lock, so it must be quick and must not call the node.
 	OnDecide func(api.Decision)
+	// App and Validity are those of member.Config.
+	App      app.Settings
+	Validity log.Validity
 	// DiskPatience is how long a write may take before the disk counts as stuck.
 	DiskPatience time.Duration
 }
@@ -167,14 +172,18 @@ func (n *Node) openMember() error {
 			Decisions: n.dataPath(home.DecisionsFolder),
 			Deadlines: n.dataPath(home.DeadlinesFolder),
 			Log:       n.dataPath(home.LogFolder),
+			Snapshots: n.dataPath(home.SnapshotsFolder),
 		},
 		Network:   links{n},
+		App:       n.appSettings(),
+		Validity:  n.options.Validity,
 		WallClock: time.Now,
 		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},
 	}
 	if config.FS == nil {
 		config.FS = n.home.Disk()
 	}
+	config.OnAppStop = n.appStopped
 	config.OnEpochs = func() { n.epochsStirred = true }
 	if n.member, err = member.Open(time.Since(n.started), config); err == nil {
 		n.followEpochs()

@@ -23,6 +23,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
@@ -165,7 +166,7 @@ type Machine struct {
 	clockLimit clockLimit
 	thrift     thrift
 	barriers   barriers
-	counts     Counts
+	counts     api.Disputes
 
 	attestations attestations
 

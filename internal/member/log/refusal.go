@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/codec"
 )
 
@@ -101,11 +102,5 @@ func (m *Machine) noteConflict(slot Slot, from int) {
 	}
 }
 
-// Counts says how often a member and its peers have differed on what a batch may hold.
-type Counts struct {
-	RefusedForTime, RefusedAsInvalid, RefusedOverQuota uint64 // peers' batches
-	Withdrawn                                          uint64 // our own
-}
-
-// Counts returns those since the machine was made.
-func (m *Machine) Counts() Counts { return m.counts }
+// Disputes returns the counts since the member started.
+func (m *Machine) Disputes() api.Disputes { return m.counts }

@@ -23,7 +23,7 @@ const (
 )
 
 // entryOverhead is about what JSON adds to an entry of a page.
-const entryOverhead = 40
+const entryOverhead = 128
 
 func (h *handler) postEntry(w http.ResponseWriter, r *request) error {
 	data, err := r.readBody(api.MaxEntry)
@@ -176,8 +176,14 @@ func (r *request) awaitOrder(submit func(context.Context) ([]uint64, error)) ([]
 
 func (h *handler) getEntries(_ http.ResponseWriter, r *request) error {
 	from, limit, wait := r.query.number("from", 1, 1, math.MaxInt64), r.query.limit(api.MaxLogPage), r.query.wait(0)
+	linearizable := r.query.flag("linearizable", false)
 	if r.query.err != nil {
 		return r.query.err
+	}
+	if linearizable {
+		if err := h.passBarrier(r); err != nil {
+			return err
+		}
 	}
 	ctx, cancel := r.waitFor(wait)
 	defer cancel()

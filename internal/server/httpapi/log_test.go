@@ -55,8 +55,13 @@ func TestLogAppendReadAndProve(t *testing.T) {
 	}
 	f.post("/v1/log", strings.Repeat("x", api.MaxEntry), 200, `{"index":9}`)
 
-	f.get("/v1/log?from=4&limit=3", 200,
-		`{"entries":[{"index":4,"data":"Yg=="},{"index":5,"data":"//8="},{"index":6,"data":"Yw=="}],"next":7,"length":9}`)
+	for _, part := range []string{
+		`{"entries":[{"index":4,"data":"Yg==","author":"node0","time":"2`, `Z"},{"index":5,"data":"//8=",`, `Z"},{"index":6,"data":"Yw==",`, `Z"}],"next":7,"length":9}`,
+	} {
+		f.get("/v1/log?from=4&limit=3", 200, part)
+	}
+	f.get("/v1/log?from=50&linearizable=true", 200, `{"entries":[],"next":50,"length":9}`)
+	f.get("/v1/log/proof?index=4", 200, `Z","stamp_proof":"`)
 	f.get("/v1/log?from=50", 200, `{"entries":[],"next":50,"length":9}`)
 	f.get("/v1/log/proof?index=4", 200, `{"index":4,"data":"Yg==","proof":"`)
 	f.get("/v1/log/proof?index=10", 404, "its log ends at 9")
@@ -65,6 +70,18 @@ func TestLogAppendReadAndProve(t *testing.T) {
 	for range 2 {
 		f.postKeyed("/v1/log", `"k"`, "a", 200, `{"index":10}`)
 	}
+}
+
+func TestAnAppendBeyondTheQuotaGets429(t *testing.T) {
+	f, _ := newLogFixture(t, 1)
+	half := strings.Repeat("x", api.MinQuota/2)
+	f.post("/v1/log/quota", "", 400, "bytes is missing")
+	f.post("/v1/log/quota?bytes=5", "", 400, "from 1048576")
+	f.post("/v1/log/quota?bytes=1048576", "", 200, `{"quota":1048576}`)
+	f.post("/v1/log", half, 200, `{"index":1}`)
+	f.post("/v1/log", half, 429, "its quota is 1048576")
+	f.post("/v1/log/quota?bytes=0", "", 200, `{"quota":0}`)
+	f.post("/v1/log", half, 200, `{"index":2}`)
 }
 
 func TestLogRefusesBadInputAndChangesNothing(t *testing.T) {
@@ -107,6 +124,7 @@ func TestLogWithNoQuorumTimesOutAndThenFills(t *testing.T) {
 	f.post("/v1/log", "a", 429, "200000 entries")
 	n.Close()
 	f.post("/v1/log", "a", 503, "stopped")
+	f.get("/v1/log?linearizable=true", 503, "stopped")
 }
 
 func TestACallKeyReachesTheLogAlone(t *testing.T) {

@@ -22,6 +22,7 @@ func (h *handler) routes() []route {
 	return slices.Concat(
 		h.basicRoutes(),
 		h.pollRoutes(),
+		h.quotaRoutes(),
 		h.inboxRoutes(),
 	)
 }
@@ -40,7 +41,7 @@ func (h *handler) basicRoutes() []route {
 		{"POST", "/v1/log", writeAccess, []string{"wait"}, h.postEntry},
 		{"POST", "/v1/log/batch", writeAccess, []string{"wait", callKeyParameter}, h.postEntries},
 		{"POST", "/v1/log/go-on-without", writeAccess, nil, h.postGoOnWithout},
-		{"GET", "/v1/log", readAccess, []string{"from", "limit", "wait"}, h.getEntries},
+		{"GET", "/v1/log", readAccess, []string{"from", "limit", "wait", "linearizable"}, h.getEntries},
 		{"GET", "/v1/log/proof", readAccess, []string{"index", "wait"}, h.getEntryProof},
 		{"GET", "/v1/log/consistency", readAccess, []string{"size", "root", "wait"}, h.getConsistencyProof},
 

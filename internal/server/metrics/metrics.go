@@ -59,6 +59,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.gauge("pending", "Undecided questions in memory.", float64(status.Pending))
 	s.gauge("deadlines", "Deadlines that have yet to pass.", float64(status.Deadlines))
 	s.logGauges(status.Log)
+	s.shares(status)
+	s.disputes(stats.Disputes)
+	s.application(status)
 
 	const decisionsHelp = "Decisions since the start, by value."
 	s.counter("decisions_total", decisionsHelp, stats.DecidedYes, label{"value", "yes"})

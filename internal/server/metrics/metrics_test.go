@@ -15,6 +15,8 @@ import (
 func scrape(t *testing.T) string {
 	member := fakemember.New()
 	member.State.Pending = 7
+	member.State.Name, member.State.Log.Own.Bytes = "east", 900
+	member.State.App.Running, member.State.App.Applied = true, 12
 	member.State.CatchingUp, member.State.Behind = true, api.Lag{Decisions: 100, Entries: 20, Heights: 3}
 	member.State.StuckDisk = api.DiskStall{Store: "private/votes", Seconds: 42}
 	member.State.Peers = []api.Peer{{Member: 1, Connected: true, BytesSent: 10}, {Member: 2, Address: "private.example:7400"}}
@@ -40,6 +42,8 @@ func TestMetricsShowTheMembersCounts(t *testing.T) {
 		`verdict_decisions_total{value="yes"} 3`,
 		`verdict_decisions_total{value="no"} 1`,
 		`verdict_pending 7`,
+		`verdict_log_author_bytes{author="east",member="0"} 900`,
+		`verdict_app_applied 12`,
 		`verdict_no_quorum 0`,
 		`verdict_catching_up 1`,
 		`verdict_behind_decisions 100`,

@@ -35,6 +35,7 @@ const (
 	DecisionsFolder = "decisions"
 	DeadlinesFolder = "deadlines"
 	LogFolder       = "log"
+	SnapshotsFolder = "snapshots" // only with a state machine
 )
 
 // maxSmallFile is the size of the largest file of settings, keys or TLS

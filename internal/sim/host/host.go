@@ -12,6 +12,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 	"github.com/verdict-bft/verdict/internal/storage/disk"
 	"github.com/verdict-bft/verdict/internal/storage/disk/memfs"
+	"github.com/verdict-bft/verdict/types"
 )
 
 // Config describes a machine. Only Clock, Random and Member are required.
@@ -27,6 +28,10 @@ type Config struct {
 
 	// Drift is how many thousandths faster than Clock the member's own clock runs.
 	Drift int
+	// ClockError is how far its wall clock is ahead of its own.
+	ClockError time.Duration
+	// NewApp, if set, gives each process its empty state machine.
+	NewApp func() types.StateMachine
 	// SyncTime returns how long the disk takes over a worker's next job. By default,
 	// it takes no time.
 	SyncTime func(member.Worker) time.Duration
@@ -62,7 +67,7 @@ type process struct {
 	calls
 }
 
-var folders = member.Folders{Votes: "votes", Decisions: "decisions", Deadlines: "deadlines", Log: "log"}
+var folders = member.Folders{Votes: "votes", Decisions: "decisions", Deadlines: "deadlines", Log: "log", Snapshots: "snapshots"}
 
 // Epoch is what every wall clock shows at time zero.
 var Epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -71,7 +76,7 @@ var Epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 func New(config Config) *Host {
 	h := &Host{config: config, Disk: memfs.New(config.Random.Uint64())}
 	c := &h.config.Member
-	c.Folders, c.WallClock = folders, func() time.Time { return Epoch.Add(h.Now()) }
+	c.Folders, c.WallClock = folders, func() time.Time { return Epoch.Add(h.Now() + config.ClockError) }
 	c.OpenArchive = func(fsys disk.FS, dir string) (*archive.Archive, error) {
 		return archive.OpenInline(fsys, dir, config.TableEntries)
 	}
@@ -83,6 +88,9 @@ func (h *Host) Reconfigure(change func(*member.Config)) { change(&h.config.Membe
 
 // Start recovers from the disk. The member then has no links.
 func (h *Host) Start() (err error) {
+	if h.config.NewApp != nil {
+		h.config.Member.App.Machine = h.config.NewApp()
+	}
 	config := h.config.Member
 	config.FS, config.Run = h.Disk, config.Run+h.starts
 	if h.starts == 0 {
@@ -104,7 +112,11 @@ func (h *Host) Start() (err error) {
 // event of its own, not part of a call from the member.
 func (h *Host) Crash() {
 	random := h.config.Random
-	if job := h.workers[random.IntN(len(h.workers))].unrun; job != nil {
+	writers := h.workers[:]
+	if h.config.Member.App.Machine == nil {
+		writers = writers[:member.Applier]
+	}
+	if job := writers[random.IntN(len(writers))].unrun; job != nil {
 		const operationsInAJob = 8 // as many as a replacement of the vote log has
 		h.Disk.FailAt(1+random.IntN(1+random.IntN(operationsInAJob)), memfs.ErrCrashed)
 		job.Run()

@@ -17,6 +17,7 @@ type Log struct {
 	gone     []int
 	grown    chan struct{}
 	waiting  int
+	quota    uint64
 }
 
 // Append implements api.Log.
@@ -128,7 +129,7 @@ func (l *Log) Prove(_ context.Context, index uint64) (api.ProvenEntry, error) {
 func (l *Log) Status() api.LogStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return api.LogStatus{Entries: uint64(len(l.entries))}
+	return api.LogStatus{Quota: l.quota, Entries: uint64(len(l.entries))}
 }
 
 // ProveConsistency implements api.Log. Every root fits, and stays the same.
@@ -138,4 +139,15 @@ func (l *Log) ProveConsistency(_ context.Context, earlier api.Checkpoint) (api.C
 		return api.ConsistencyProof{}, api.ErrUnknown
 	}
 	return api.ConsistencyProof{EarlierSize: earlier.Size, EarlierRoot: earlier.Root, Size: size, Root: earlier.Root, Proof: []byte("proof")}, nil
+}
+
+// Barrier implements api.Log.
+func (l *Log) Barrier(context.Context) (uint64, error) { return l.Status().Entries, nil }
+
+// ApproveQuota implements api.Log. One approval is a quorum here.
+func (l *Log) ApproveQuota(_ context.Context, bytes uint64) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.quota = bytes
+	return nil
 }
