@@ -58,16 +58,27 @@ type Share struct {
 // checkpoint further on, and stands only if the log then reaches that root. The
 // copy may still have forged parcel numbers or idempotency keys, which decide what later
 // batches add. So after such a height, the log ends at the last root that it has reached.
-func Rebuild(config Config, copies []*Copy) (Rebuilt, error) {
+//
+// If the cluster has changed its members, earlier has each epoch before that of config.
+func Rebuild(config Config, copies []*Copy, earlier ...Ended) (Rebuilt, error) {
+	r := &rebuilder{}
+	for _, c := range copies {
+		r.witnesses = append(r.witnesses, newWitness(config.Rules, c))
+	}
+	for term, ended := range earlier {
+		if err := ended.replay(term, r.witnesses, config.Rules.Tolerated()); err != nil {
+			return Rebuilt{}, err
+		}
+	}
 	m, err := New(config)
 	if err != nil {
 		return Rebuilt{}, err
 	}
-	r := &rebuilder{Machine: m}
-	for _, c := range copies {
-		r.witnesses = append(r.witnesses, newWitness(m.rules, c))
+	r.Machine, r.rootHeight = m, m.head.Height
+	for _, w := range r.witnesses {
+		w.rules = m.rules
 	}
-	for more := true; more && m.store.err == nil; {
+	for more := true; more && m.store.err == nil && !m.Closed(); {
 		if more, err = r.step(); err != nil {
 			return Rebuilt{}, err
 		}
