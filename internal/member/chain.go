@@ -41,6 +41,9 @@ func (m *Member) openChain() (err error) {
 	}
 	m.closers = append(m.closers, l.archive.Close)
 	l.store = logstore.New(l.archive)
+	if l.decisions, err = log.NewDecisions(l.store, func() bool { return l.machine.NewRules() }); err != nil {
+		return err
+	}
 	stored, term, err := log.StoredEpochs(l.store)
 	switch {
 	case err != nil:

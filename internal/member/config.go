@@ -100,6 +100,7 @@ type Limits struct {
 	// These are the scales of log.Config.
 	LogPipeline, LogWindow, LogSlotLife uint64
 	LogUnit                             int
+	LogKeySpan                          time.Duration
 }
 
 const defaultVoteLogGrowth = 8 << 20

@@ -1,6 +1,7 @@
 package member
 
 import (
+	"errors"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
@@ -69,6 +70,11 @@ func (m *Member) Outcome(key vote.Key) (questions.Outcome, error) { return m.eng
 
 // Certificate returns the proof of a decision. It may run beside any other call.
 func (m *Member) Certificate(key vote.Key) ([]byte, error) {
+	if key.Namespace() == vote.LogNamespace {
+		if certificate, err := questions.TransientCertificate(m.log.decisions, key); !errors.Is(err, api.ErrUnknown) {
+			return certificate, err
+		}
+	}
 	return questions.Certificate(m.decisions.archive, key)
 }
 

@@ -24,6 +24,7 @@ func (m *Member) newEngine() (*questions.Engine, error) {
 		Shares:          c.Shares,
 		Network:         m.engineNetwork(),
 		Archive:         m.decisions.archive,
+		Transient:       m.log.decisions,
 		OnDecide:        m.decided,
 		OnFault:         c.OnFault,
 		Delay:           c.Delay,

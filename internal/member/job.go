@@ -16,6 +16,7 @@ const (
 	DecisionWriter               // syncs the archive of decisions
 	DeadlineWriter               // syncs the deadlines
 	LogWriter                    // syncs the ordered log's records, and then acts on them
+	Trimmer                      // builds the bases of a trimmed log, and gives its space back
 	Applier                      // runs the application's state machine
 	SnapshotWriter               // writes and removes the application's snapshots
 	Workers                      // how many there are
@@ -58,6 +59,8 @@ func (m *Member) HasWork(w Worker) bool {
 		return m.decisions.wanted
 	case DeadlineWriter:
 		return m.deadlines.Dirty()
+	case Trimmer:
+		return m.trimHasWork()
 	case Applier, SnapshotWriter:
 		return m.appHasWork(w)
 	default:
@@ -84,6 +87,8 @@ func (m *Member) Begin(now time.Duration, w Worker) (job *Job) {
 		job = m.beginDecisionSync()
 	case DeadlineWriter:
 		job = m.beginDeadlineWrite()
+	case Trimmer:
+		job = m.beginTrimStep()
 	case Applier:
 		job = m.appJob(m.app.replica.BeginApply())
 	case SnapshotWriter:

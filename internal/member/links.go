@@ -67,6 +67,7 @@ func (m *Member) LinkDown(peer int) { m.dropLink(peer) }
 func (m *Member) dropLink(peer int) {
 	m.part(peer)
 	m.setAppLink(peer, false)
+	m.forgetBases(peer)
 	if p := m.link(peer); m.Epoch().List != nil && p.speaksOfChanges() {
 		m.log.copier.SetLink(peer, false)
 		m.log.archivist.Forget(peer)
@@ -89,6 +90,7 @@ type Arrival struct {
 	nextRules *vote.Rules // if change has an epoch link that leads on from epoch
 	handover  []byte
 	snapshot  vouched.Message
+	base      *baseMessage
 }
 
 // Parse checks a message's form. It may run beside any other call. An error shows
@@ -99,6 +101,8 @@ func (m *Member) Parse(from int, message Message) (a Arrival, err error) {
 	switch {
 	case len(message.Change) > 0 && message.Change[0] == SnapshotFrame:
 		a.snapshot, err = vouched.Parse(message.Change[1:])
+	case len(message.Change) > 0 && message.Change[0] == BaseFrame:
+		a.base, err = parseBaseFrame(message.Change)
 	case message.Change != nil:
 		err = m.parseChange(&a, message.Change)
 	case message.Term != uint32(e.Term) || a.position < 0:
@@ -164,6 +168,8 @@ func (m *Member) Deliver(now time.Duration, a Arrival) *Job {
 		return m.beginLogCheck(a)
 	case a.snapshot != nil:
 		job = m.receiveSnapshotFrame(a)
+	case a.base != nil:
+		m.receiveBase(a.from, a.base)
 	case a.change != nil:
 		m.receiveChange(a)
 	case a.handover != nil:

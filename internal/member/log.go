@@ -9,17 +9,19 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/member/log/logstore"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
 
 // orderedLog joins the log's machine to its store and to the engine.
 type orderedLog struct {
-	epoch   *epochs.Epoch // the machine's
-	machine *log.Machine
-	archive *archive.Archive
-	store   log.Store
-	era     log.Era
+	epoch     *epochs.Epoch // the machine's
+	machine   *log.Machine
+	archive   *archive.Archive
+	store     logstore.Store
+	decisions *log.Decisions
+	era       log.Era
 
 	copier    *log.Copier
 	archivist *log.Archivist
@@ -49,6 +51,7 @@ func (m *Member) openLog() error {
 		return err
 	}
 	l.head = l.machine.Head()
+	m.noteTrimmed()
 	return nil
 }
 
@@ -70,6 +73,7 @@ func (m *Member) openMachine(e *epochs.Epoch, journal [][]byte) error {
 		Pipeline:      c.Limits.LogPipeline,
 		Window:        c.Limits.LogWindow,
 		Unit:          c.Limits.LogUnit,
+		KeySpan:       c.Limits.LogKeySpan,
 		SlotLife:      c.Limits.LogSlotLife,
 		Run:           c.Run << runShift,
 		NewRules:      c.NewLogRules,
@@ -100,7 +104,7 @@ func (l *orderedLog) tick(now time.Duration) {
 // logHasWork holds the log back until the peers have had their chance to show that
 // this disk is an old copy, which may have forgotten echoes.
 func (m *Member) logHasWork() bool {
-	return m.chain.next != m.Epoch() ||
+	return m.chain.next != m.Epoch() || m.skip.fetched != nil ||
 		(m.log.woken || m.log.awaited || m.log.machine.Dirty()) && (!m.live() || m.engine.Confirmed())
 }
 
@@ -110,6 +114,9 @@ const logFailure = "the ordered log"
 func (m *Member) beginLogWrite() *Job {
 	if m.chain.next != m.Epoch() {
 		return m.beginLinkSync()
+	}
+	if m.skip.fetched != nil {
+		return m.beginSkip()
 	}
 	l := &m.log
 	out, err := m.flushLog()
@@ -155,6 +162,9 @@ func (m *Member) releaseLog(out log.Output) {
 	// An entry can be read before its append returns.
 	if l := &m.log; out.Head != l.head || out.Proven != l.proven || out.Attested != l.attested {
 		l.head, l.proven, l.attested = out.Head, out.Proven, out.Attested
+		if l.head == l.machine.Head() {
+			m.noteTrimmed()
+		}
 		m.app.stirred = true
 		m.config.OnLog()
 	}
@@ -247,9 +257,17 @@ func (m *Member) GoOnWithout(now time.Duration, gone int) (Ticket, error) {
 func (m *Member) LogHead() log.Head { return m.log.head }
 
 // ReadLog returns up to limit entries from an index on, and none beyond a head that
-// LogHead has given. It may run beside any other call.
+// LogHead has given. An index below LogFirst gives an *api.TrimmedError, and any other
+// error is the store's. It may run beside any other call.
 func (m *Member) ReadLog(head log.Head, from uint64, limit int) ([]api.Entry, error) {
-	return log.Read(m.log.store, m.config.Names, head, from, limit)
+	if err := m.refuseTrimmed(from); err != nil {
+		return nil, err
+	}
+	page, err := log.Read(m.log.store, m.config.Names, head, from, limit)
+	if err != nil {
+		err = cmp.Or(m.refuseTrimmed(from), err) // a trim may have overtaken the read
+	}
+	return page, err
 }
 
 // Handler returns the handler of a kind of record. Its state is decided, but may be
@@ -262,8 +280,12 @@ func (m *Member) Lookup(kind log.RecordKind, key string) (value []byte, found bo
 }
 
 // Prove returns the proof of an entry up to LogHead. If there is none yet, it
-// returns nil and gathers one: try again after OnLog.
+// returns nil and gathers one: try again after OnLog. An index below LogFirst gives an
+// *api.TrimmedError, and any other error stops the member.
 func (m *Member) Prove(index uint64) ([]byte, error) {
+	if err := m.refuseTrimmed(index); err != nil {
+		return nil, err
+	}
 	proof, err := m.log.machine.Prove(index)
 	if err != nil {
 		m.FailLog(err)

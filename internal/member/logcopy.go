@@ -73,7 +73,7 @@ func (m *Member) receiveHistory(from int, message log.HistoryMessage) {
 
 // serveHistory answers the peers that copy our log.
 func (m *Member) serveHistory() {
-	frames, wake, err := m.log.archivist.Serve(m.now, m.log.head)
+	frames, wake, err := m.log.archivist.Serve(m.now, m.log.machine.Base().Head, m.log.head)
 	if m.log.serveAt = wake; err != nil {
 		m.FailLog(err)
 	}

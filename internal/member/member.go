@@ -48,12 +48,14 @@ type Member struct {
 	deadlines *deadline.Schedule
 	overdue   *Ticket // of the proposals for the deadlines that have passed
 
-	inbox     inbox
-	votes     voteLog
-	decisions decisionStore
-	log       orderedLog
-	trim      trimming
-	app       application
+	inbox        inbox
+	votes        voteLog
+	decisions    decisionStore
+	log          orderedLog
+	trim         trimming
+	skip         skipping
+	baseExchange baseExchange
+	app          application
 
 	busy    [Workers]bool
 	closers []func() error
@@ -100,6 +102,9 @@ func (m *Member) leave() {
 	m.tendHandover()
 	m.tendChange()
 	m.tendApp()
+	m.tendTrim()
+	m.tendSkip()
+	m.tendBases()
 }
 
 // NextWake returns when to call Tick. Any other call may bring it forward.
@@ -108,7 +113,7 @@ func (m *Member) NextWake() time.Duration {
 		return Never
 	}
 	return min(m.engineWake(), m.deadlines.NextWake(), m.decisions.syncAt, m.log.wakeAt,
-		m.log.serveAt, m.change.retryAt, m.handoverWake(), m.app.wakeAt)
+		m.log.serveAt, m.change.retryAt, m.handoverWake(), m.app.wakeAt, m.trimWake())
 }
 
 // engineWake leaves alone an engine that waits to be frozen.

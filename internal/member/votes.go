@@ -28,6 +28,9 @@ func (m *Member) replay(record []byte) error {
 		m.votes.replayed = append(m.votes.replayed, bytes.Clone(record[1:]))
 		return nil
 	}
+	if len(record) > 0 && record[0] == logMarkRecord {
+		return m.checkLogMark(record)
+	}
 	return m.engine.Replay(record)
 }
 
@@ -49,7 +52,7 @@ func (m *Member) beginVoteWrite() *Job {
 	journal := v.journal
 	v.journal = nil
 	if v.file.Size() > v.replaceAt {
-		return m.beginVoteLogReplacement(slices.Concat(termRecords(m.seat), m.engine.Checkpoint(), journal))
+		return m.beginVoteLogReplacement(slices.Concat(termRecords(m.seat), m.engine.Checkpoint(), m.logMark(), journal))
 	}
 	records, began := append(journal, m.engine.Flush()...), m.now
 	if len(records) == 0 {

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -85,13 +86,13 @@ func (l orderedLog) Read(ctx context.Context, from uint64, limit int) ([]api.Ent
 		}
 	}
 	page, err := l.member.ReadLog(head, from, limit)
-	if err != nil {
+	if err != nil && !errors.Is(err, api.ErrTrimmed) {
 		l.lock()
 		l.member.FailLog(err)
 		l.unlock()
 		return nil, l.stopped()
 	}
-	return page, nil
+	return page, err
 }
 
 // Prove implements [api.Log].
@@ -106,6 +107,8 @@ func (l orderedLog) Prove(ctx context.Context, index uint64) (api.ProvenEntry, e
 		changed := l.logged.wait()
 		l.unlock()
 		switch {
+		case errors.Is(failure, api.ErrTrimmed):
+			return api.ProvenEntry{}, failure
 		case failure != nil:
 			return api.ProvenEntry{}, l.stopped()
 		case proof != nil:

@@ -39,23 +39,12 @@ type Agreed struct {
 	States  [recordKinds][]byte
 }
 
-// Encode returns what DecodeAgreed reads.
+// Encode returns the state as a Base holds it.
 func (a Agreed) Encode() []byte { return a.appendStates(a.appendTotals(nil)) }
 
 // Hash covers all of the state, the table included.
 func (a Agreed) Hash() [sha256.Size]byte {
 	return sha256.Sum256(append([]byte(agreedDomain), a.Encode()...))
-}
-
-// DecodeAgreed reads untrusted data, which it goes on using.
-func DecodeAgreed(data []byte) (a Agreed, err error) {
-	r := newReader(0, data)
-	r.totals(&a)
-	r.states(&a)
-	if err := r.End(); err != nil {
-		return Agreed{}, fmt.Errorf("the log's agreed state is malformed: %w", err)
-	}
-	return a, nil
 }
 
 // appendTotals encodes the part that most heights change.
@@ -156,6 +145,7 @@ func (m *Machine) loadAgreed(a Agreed, height, statesAt uint64) {
 	own.keys = m.config.Keys(height + 1)
 	own.Agreed, own.statesAt = a, statesAt
 	own.Written = m.reseat(a.Written, height)
+	m.countFreed()
 	for kind, h := range own.handlers {
 		if h == nil && a.States[kind] != nil {
 			m.store.fail(unknownKind(RecordKind(kind)))
@@ -176,18 +166,6 @@ func (m *Machine) reseat(then []uint64, height uint64) []uint64 {
 		}
 	}
 	return now
-}
-
-// installAgreed takes over the state after a height that this member has not settled.
-// The table's rows must have come through TakeTablePart. Nothing of it outlives a crash
-// until storeHeight has recorded that height.
-func (m *Machine) installAgreed(a Agreed, height uint64) error {
-	if err := m.indexRows(a.Table); err != nil {
-		return err
-	}
-	m.store.put(statesKey(height), 0, a.appendStates(nil))
-	m.loadAgreed(a, height, height)
-	return m.store.err
 }
 
 // beginHeight gives the next height its time: the latest that any of its batches names.

@@ -53,13 +53,18 @@ func (a *Archivist) Receive(from int, message HistoryMessage) {
 }
 
 // Serve returns the answers that are due, and when to call it again if the head stays
-// as it is. An error is the store's.
-func (a *Archivist) Serve(now time.Duration, head Head) (frames []HistoryFrame, wake time.Duration, err error) {
+// as it is. It serves the heights after base. An error is the store's.
+func (a *Archivist) Serve(now time.Duration, base, head Head) (frames []HistoryFrame, wake time.Duration, err error) {
+	a.store.floor = base
 	const credit = serveBurst * time.Second / serveRate
 	wake = Never
 	a.waiting = slices.DeleteFunc(a.waiting, func(peer int) bool {
 		r := &a.readers[peer]
 		for len(r.runs) > 0 || r.request != nil && (!r.answered || r.request.after < head.Height) {
+			if len(r.runs) == 0 && r.answered && r.request.after < a.store.floor.Height {
+				r.request = nil // the peer asks again once it has skipped
+				break
+			}
 			if r.paidAt > now+credit {
 				wake = min(wake, r.paidAt-credit+budgetWait)
 				break
@@ -84,7 +89,7 @@ func (a *Archivist) answer(r *historyReader, head Head) (frame []byte, cost int)
 	}
 	page := outlines{head: head, after: r.request.after}
 	r.request, r.answered = nil, true
-	for number, weight := page.after, 0; number < head.Height && weight < historyPageWeight; {
+	for number, weight := page.after, 0; a.store.floor.Height <= number && number < head.Height && weight < historyPageWeight; {
 		number++
 		var items outline
 		for _, part := range a.parts(number) {
@@ -104,7 +109,7 @@ func (a *Archivist) batches(run *batchRequest, head Head) (frame []byte, cost in
 	var parts []*part
 	size, loaded := 0, uint64(0)
 	for _, p := range run.batches {
-		if p.at < 1 || p.at > head.Height || size > DefaultUnit {
+		if p.at <= a.store.floor.Height || p.at > head.Height || size > DefaultUnit {
 			break
 		}
 		if cost += lookupCost; p.at != loaded {

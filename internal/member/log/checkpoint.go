@@ -33,7 +33,7 @@ type roots struct {
 	timer     retry
 }
 
-// Prove returns the encoded proof of a settled entry. If no checkpoint covers the
+// Prove returns the encoded proof of an entry after Base. If no checkpoint covers the
 // index yet, it returns nil, and gathers one. Output.Proven tells when it has.
 func (m *Machine) Prove(index uint64) ([]byte, error) {
 	latest := m.roots.latest
@@ -56,7 +56,7 @@ func (m *Machine) signRoot(size uint64) *signedRoot {
 
 func (m *Machine) tendRoots() {
 	for member := range m.peers {
-		if p := &m.peers[member]; p.rootWanted > 0 && p.rootWanted <= m.head.Size {
+		if p := &m.peers[member]; p.rootWanted >= max(1, m.base.Size) && p.rootWanted <= m.head.Size {
 			if !p.spend(rootCost) {
 				m.wakeAt(m.now + m.config.Delay)
 				continue
@@ -67,6 +67,9 @@ func (m *Machine) tendRoots() {
 	}
 
 	r := &m.roots
+	if r.gathering.Size > 0 && r.gathering.Size < m.Trimmed() { // the peers may be unable to sign that
+		*r = roots{latest: r.latest, needed: r.needed, timer: immediately}
+	}
 	if r.gathering.Size == 0 && m.head.Size > r.latest.Size &&
 		(r.needed > r.latest.Size || m.runTimer(&r.timer, checkpointWait*m.config.Delay)) {
 		own := m.signRoot(m.head.Size)

@@ -9,7 +9,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/proof"
 )
 
-// ProveConsistency proves that the log extends an earlier checkpoint, up to a
+// ProveConsistency proves that the log extends an earlier checkpoint from Base on, up to a
 // checkpoint that covers at least the first size entries, which must be settled. If
 // there is none yet, it returns nil, and gathers one. Output.Proven tells when it has.
 //

@@ -35,11 +35,13 @@ type Newcomer interface {
 }
 
 // floor is the last height that the members of this epoch did not agree on.
-func (m *Machine) floor() uint64 {
-	if m.config.After == 0 {
+func (m *Machine) floor() uint64 { return floorAfter(m.config.After) }
+
+func floorAfter(closing uint64) uint64 {
+	if closing == 0 {
 		return 0
 	}
-	return m.config.After + epochGap
+	return closing + epochGap
 }
 
 // Closed reports whether Head is the last height of this machine's epoch.
@@ -170,6 +172,7 @@ func StoredEpochs(store Store) (links []*epoch.Link, term int, err error) {
 	for r.decode(0, epochKey(len(links)+1), func(fields reader) { links = append(links, epoch.ReadLink(fields.Reader)) }) {
 	}
 	reached, _ := r.number(epochKey(0))
+	reached = max(reached, uint64(r.base().Term))
 	if reached > uint64(len(links)) {
 		r.damaged(epochKey(len(links)+1), errMissing)
 	}

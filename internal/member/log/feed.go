@@ -32,6 +32,7 @@ func (f follow) deliver(m *Machine, from int) {
 func (m *Machine) feedPeers() {
 	for member := range m.peers {
 		p := &m.peers[member]
+		p.feed.sent = max(p.feed.sent, m.base.Height)
 		for p.feed.answer || m.hasMoreFor(&p.feed) {
 			if !p.spend(lookupCost) {
 				m.wakeAt(m.now + budgetWait)

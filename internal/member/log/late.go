@@ -102,17 +102,22 @@ func (m *Machine) hasExpired(slot Slot) bool {
 // adoptable reports whether the next height could adopt a slot. The answer depends on
 // the settled log alone.
 func (m *Machine) adoptable(slot Slot) bool {
-	return slot.Height > m.floor() && slot.Height <= m.head.Height && m.newRulesAt(slot.Height) && !m.hasExpired(slot) && m.partOf(slot) == nil
+	return slot.Height > m.floor() && slot.Height <= m.head.Height && m.newRulesAt(slot.Height) && !m.hasExpired(slot) && !m.isIn(slot)
 }
 
-// partOf returns the share of the settled log that a slot of this epoch has, or nil.
+// isIn reports whether a settled slot that has not expired is in the log, trimmed or not.
+func (m *Machine) isIn(slot Slot) bool {
+	return slot.Height <= m.base.Height && !m.base.leftOut(m.store, &m.slotMap, slot) || m.partOf(slot) != nil
+}
+
+// partOf returns the share of the kept heights that a slot of this epoch has, or nil.
 func (m *Machine) partOf(slot Slot) *part {
 	number := slot.Height
 	// A later height than the settled one is from just before a crash.
 	if adopter, found := m.store.number(adoptionKey(slot)); found && adopter <= m.head.Height {
 		number = adopter
 	}
-	if slot.Height <= m.floor() || number > m.head.Height {
+	if slot.Height <= m.floor() || number <= m.base.Height || number > m.head.Height {
 		return nil
 	}
 	parts := m.store.settlement(m.rules.Members, number).parts

@@ -75,6 +75,8 @@ type Config struct {
 	Unit int
 	// SlotLife is for how many heights a batch that was left out can be adopted.
 	SlotLife uint64
+	// KeySpan is for how long an idempotency key outlives the trimming of its entry.
+	KeySpan time.Duration
 }
 
 // Frame is a message for one peer, or for Everyone. Its payload is shared.
@@ -145,6 +147,9 @@ type Machine struct {
 	unjournaled [][]byte // certificates that neither a sync nor a Journal has covered
 	shown       Head     // by the last Output
 
+	base    *Base
+	freed   []uint64 // by member: its bytes up to base
+	slotMap slotMap  // of base
 	head    Head
 	marks   []mark // by origin
 	tree    tree
@@ -181,6 +186,7 @@ func New(config Config) (*Machine, error) {
 	config.Pipeline = cmp.Or(config.Pipeline, DefaultPipeline)
 	config.Window = cmp.Or(config.Window, MaxWindow)
 	config.Unit = cmp.Or(config.Unit, DefaultUnit)
+	config.KeySpan = cmp.Or(config.KeySpan, DefaultKeySpan)
 	config.SlotLife = cmp.Or(config.SlotLife, DefaultSlotLife)
 	switch {
 	case config.Self < Nobody || config.Self >= config.Rules.Members:

@@ -49,7 +49,7 @@ func (m *Machine) statusFrame() []byte {
 func (s status) deliver(m *Machine, from int) {
 	m.noteHead(from, Head{Height: s.settled})
 	p := &m.peers[from]
-	if m.floor() > 0 || !p.spend(lookupCost) {
+	if m.floor() > 0 || s.settled < m.base.Height || !p.spend(lookupCost) {
 		return
 	}
 	reply := summary{settled: m.head.Height, after: s.settled}

@@ -105,8 +105,9 @@ func (m *Machine) QuotaApproval(member int) (bytes uint64, found bool) {
 	return bytes, found
 }
 
-// BytesOf returns how many of the log's bytes count against a member's quota.
-func (m *Machine) BytesOf(member int) uint64 { return m.agreed.Written[member] }
+// BytesOf returns how many of the log's bytes count against a member's quota. Those up to
+// Base no longer do.
+func (m *Machine) BytesOf(member int) uint64 { return m.agreed.Written[member] - m.freed[member] }
 
 func (m *Machine) isOverQuota(member, extra int) bool {
 	return m.Quota() > 0 && m.BytesOf(member)+uint64(extra) > m.Quota()

@@ -14,12 +14,30 @@ const maxReadBytes = 2 * api.LogPageBytes
 
 // Read returns up to limit entries from an index on, of a log that reaches head.
 // It stops early once they have api.LogPageBytes. Their data may be the store's. It
-// reads only records that never change, so it may run beside the machine.
+// reads only records that never change, so it may run beside the machine. An index that
+// the store's base has passed gives an *api.TrimmedError.
 func Read(store Store, names Names, head Head, from uint64, limit int) ([]api.Entry, error) {
 	if from < 1 || from > head.Size || limit < 1 {
 		return nil, nil
 	}
-	r := &records{Store: store}
+	for {
+		r := &records{Store: store}
+		r.floor.Height, _ = r.number(baseKey)
+		if r.floor.Size = r.sizeAfter(r.floor.Height); from <= r.floor.Size {
+			return nil, &api.TrimmedError{First: r.floor.Size + 1}
+		}
+		page, err := r.page(names, head, from, limit)
+		if err == nil {
+			return page, nil
+		}
+		// A trim may have taken the heights that the search began with.
+		if floor, _, failure := store.Number(baseKey); failure != nil || floor == r.floor.Height {
+			return nil, err
+		}
+	}
+}
+
+func (r *records) page(names Names, head Head, from uint64, limit int) ([]api.Entry, error) {
 	page, size := make([]api.Entry, 0, min(uint64(limit), head.Size-from+1)), 0
 	r.scan(names, head, from, func(e api.Entry) bool {
 		page, size = append(page, e), size+len(e.Data)
@@ -36,9 +54,9 @@ func Read(store Store, names Names, head Head, from uint64, limit int) ([]api.En
 	return page, nil
 }
 
-// scan visits the entries from an index to head, until visit returns false.
+// scan visits the entries from an index above the floor to head, until visit returns false.
 func (r *records) scan(names Names, head Head, from uint64, visit func(api.Entry) bool) {
-	for height := uint64(0); from <= head.Size && r.err == nil; {
+	for height := r.floor.Height; from <= head.Size && r.err == nil; {
 		// The next height is the likeliest, but any number may be empty.
 		if height++; r.sizeAfter(height) < from {
 			height = r.heightOf(from, head)
@@ -84,9 +102,9 @@ func (r *records) scanPart(authors []string, p *part, e api.Entry, from uint64, 
 // most readers are.
 func (r *records) heightOf(index uint64, head Head) uint64 {
 	high, span := head.Height, uint64(1) // the answer is at most high
-	for span < high && r.sizeAfter(high-span) >= index {
+	for span < high-r.floor.Height && r.sizeAfter(high-span) >= index {
 		high, span = high-span, 2*span
 	}
-	low := high - min(span, high) // and above low
+	low := high - min(span, high-r.floor.Height) // and above low
 	return low + 1 + uint64(sort.Search(int(high-low-1), func(i int) bool { return r.sizeAfter(low+1+uint64(i)) >= index }))
 }

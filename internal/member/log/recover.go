@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sort"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -15,6 +16,7 @@ import (
 // recover reads the end of the log and the heights after it. Its work does not
 // grow with the log, but for the search for that end.
 func (m *Machine) recover() {
+	m.recoverBase()
 	m.recoverRules()
 	m.recoverAmnesia()
 	m.recoverHead()
@@ -88,14 +90,14 @@ func (m *Machine) readJournal() map[uint64][]*echo {
 
 func (m *Machine) recoverHead() {
 	unsettled := func(height int) bool {
-		_, found := m.store.number(heightKey(uint64(height)))
+		_, found := m.store.number(heightKey(m.base.Height + uint64(height)))
 		return !found
 	}
 	beyond := 1
 	for !unsettled(beyond) {
 		beyond *= 2
 	}
-	last := uint64(sort.Search(beyond, func(i int) bool { return unsettled(i + 1) }))
+	last := m.base.Height + uint64(sort.Search(beyond, func(i int) bool { return unsettled(i + 1) }))
 	if last == 0 {
 		return
 	}
@@ -103,8 +105,11 @@ func (m *Machine) recoverHead() {
 	m.learned, m.shown = last, m.head
 	copy(m.marks, m.store.settlement(len(m.config.Keys(last)), last).marks)
 
-	m.tree.tiles = m.head.Size / tileWidth
-	m.store.scan(m.config.Names, m.head, m.tree.tiles*tileWidth+1, func(e api.Entry) bool {
+	m.tree.tiles, m.tree.last = m.head.Size/tileWidth, nil
+	if m.base.Size/tileWidth == m.tree.tiles {
+		m.tree.last = slices.Clone(m.base.leaves)
+	}
+	m.store.scan(m.config.Names, m.head, max(m.tree.tiles*tileWidth, m.base.Size)+1, func(e api.Entry) bool {
 		m.tree.add(tlog.RecordHash(e.Data))
 		return true
 	})

@@ -50,11 +50,11 @@ func (m *Machine) findRepeats(c content) (repeats []repeat, queued int) {
 	return repeats, queued
 }
 
-// indexOf looks up a retryKey or a callKey. An index beyond the log's end is from a
+// indexOf looks up a retryKey or a callKey that has not expired. An index beyond the log's end is from a
 // height that was being settled at a crash.
 func (m *Machine) indexOf(key string) (index uint64, found bool) {
 	index, found = m.store.number(key)
-	return index, found && index <= m.head.Size
+	return index, found && index <= m.head.Size && index > m.trimPoint().expired
 }
 
 // without returns the content less some of its runs.

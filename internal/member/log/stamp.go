@@ -35,7 +35,7 @@ func (m *Machine) ProveStamp(index uint64) (encoded []byte, hopeful bool) {
 }
 
 func (m *Machine) stampOf(index uint64) (stamp proof.Stamp, found bool) {
-	if index < 1 || index > m.head.Size {
+	if index <= m.base.Size || index > m.head.Size {
 		return proof.Stamp{}, false
 	}
 	m.store.scan(m.config.Keys, m.head, index, func(e api.Entry) bool {

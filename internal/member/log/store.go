@@ -9,7 +9,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 )
 
-// Store keeps records for ever. The machine's caller syncs it. A crash must keep
+// Store keeps records until a Sweep lets them go. The machine's caller syncs it. A crash must keep
 // a prefix of the calls of Put, which includes all that were synced.
 type Store interface {
 	// Put hides any earlier record with the key. The number is at most
@@ -96,6 +96,7 @@ func callKey(key []byte, leaves []hash) string {
 // writes are dropped, so that no result of a failed read is ever stored.
 type records struct {
 	Store
+	floor    Head // the heights up to this one may have been trimmed
 	unsynced bool
 	loaded   int // bytes that get has returned
 	err      error

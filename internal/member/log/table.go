@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"sort"
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
 )
@@ -24,8 +25,8 @@ const (
 	maxRow = sha256.Size + 8 + 1 + 2 + MaxRowKey + 4 + MaxRowValue
 )
 
-// ErrBadPart means that a part of the table does not lead to the hash that it should.
-var ErrBadPart = errors.New("a part of the log's table is false")
+// errBadPart means that a part of the table does not lead to the hash that it should.
+var errBadPart = errors.New("a part of the log's table is false")
 
 // TableHead names the table as it was at some height.
 type TableHead struct {
@@ -136,41 +137,42 @@ func TablePart(store Store, end uint64, maxBytes int) (part []byte, err error) {
 	return part, r.err
 }
 
-// TakeTablePart stores the last rows of a table whose head is known to be true, and
-// returns the head of the rest. Going backwards lets it check each part as it comes.
-// It fails with ErrBadPart, and has then stored nothing.
-func (m *Machine) TakeTablePart(want TableHead, part []byte) (rest TableHead, err error) {
-	var rows [][]byte
+// checkTablePart returns the last rows of a table whose head is known to be true, and the
+// head of the rest. Going backwards lets each part be checked as it comes.
+func checkTablePart(want TableHead, part []byte) (rows [][]byte, rest TableHead, err error) {
 	rest = want
 	for r := newReader(0, part); len(rows) == 0 || len(r.Rest()) > 0; {
 		encoded := r.sized(maxRow)
 		if r.Err() != nil || rest.Rows == 0 || rowHash(encoded) != rest.Hash {
-			return want, ErrBadPart
+			return nil, want, errBadPart
 		}
 		rows, rest = append(rows, encoded), TableHead{rest.Rows - 1, newReader(0, encoded).hash()}
 	}
-	for i, encoded := range rows {
-		if number := want.Rows - uint64(i); number > m.agreed.Table.Rows {
-			m.store.put(rowKey(number), 0, encoded)
-		}
-	}
-	return rest, m.store.err
+	return rows, rest, nil
 }
 
-// indexRows makes the rows up to a later head findable, if they carry on from ours.
-func (m *Machine) indexRows(target TableHead) error {
-	table := m.agreed.Table
-	for table.Rows < target.Rows {
-		encoded, found := m.store.get(rowKey(table.Rows + 1))
-		w := newReader(0, encoded).row()
-		if !found || w.before != table.Hash {
-			break
+// takeTablePart is checkTablePart, and stores the rows that come after those we have.
+func (r *records) takeTablePart(want TableHead, held uint64, part []byte) (rest TableHead, err error) {
+	rows, rest, err := checkTablePart(want, part)
+	for i, encoded := range rows {
+		if number := want.Rows - uint64(i); number > held {
+			r.put(rowKey(number), 0, encoded)
 		}
-		table = TableHead{table.Rows + 1, rowHash(encoded)}
-		m.store.put(latestRowKey(w.kind, w.key), table.Rows, nil)
 	}
-	if m.store.err == nil && table != target {
-		return fmt.Errorf("the log's table has %d of the %d rows that it should take over", table.Rows, target.Rows)
+	return rest, err
+}
+
+// indexRows makes all the rows of a table findable. Those that are already come first.
+func (r *records) indexRows(table TableHead) {
+	keyOf := func(number uint64) string {
+		w := r.row(number)
+		return latestRowKey(w.kind, w.key)
 	}
-	return m.store.err
+	indexed := sort.Search(int(table.Rows), func(i int) bool {
+		latest, _ := r.number(keyOf(uint64(i) + 1))
+		return latest <= uint64(i)
+	})
+	for number := uint64(indexed) + 1; number <= table.Rows && r.err == nil; number++ {
+		r.put(keyOf(number), number, nil)
+	}
 }

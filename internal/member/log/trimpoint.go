@@ -29,13 +29,21 @@ func init() {
 			_, err := readApproval(body)
 			return err
 		},
-		New: func(Config) Handler { return &trimPoint{span: DefaultKeySpan.Milliseconds()} },
+		New: func(c Config) Handler { return &trimPoint{span: c.KeySpan.Milliseconds()} },
 	})
 }
 
 // TrimApproval returns the body of a TrimRecord that approves trimming the entries below
 // an index. An honest member approves only entries that it has settled.
 func TrimApproval(before uint64) []byte { return binary.BigEndian.AppendUint64(nil, before) }
+
+// CheckTrim refuses an index that a log of some size cannot be trimmed before.
+func CheckTrim(before, size uint64) error {
+	if before < 1 || before > size+1 {
+		return fmt.Errorf("%w: the log ends at index %d, so the index to trim before must be from 1 to %d", api.ErrInvalid, size, size+1)
+	}
+	return nil
+}
 
 func readApproval(body []byte) (before uint64, err error) {
 	r := codec.NewReader(body)
@@ -83,8 +91,8 @@ func (t *trimPoint) Apply(s *Step, r Record) error {
 	if err != nil {
 		return err
 	}
-	if before > s.Size+1 {
-		return fmt.Errorf("%w: the log has %d entries, so it can be trimmed before index %d at most", api.ErrInvalid, s.Size, s.Size+1)
+	if err := CheckTrim(before, s.Size); err != nil {
+		return err
 	}
 	t.approvals[r.Key] = max(t.approvals[r.Key], before)
 	t.count(s)

@@ -6,7 +6,14 @@ import (
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
+
+// decisionReader is what a certificate is read from.
+type decisionReader interface {
+	Get(key string) (archive.Entry, bool, error)
+	Blob(id uint64) ([]byte, error)
+}
 
 // blobCache holds archived batches, as neighbouring decisions share them.
 type blobCache struct {
@@ -16,7 +23,7 @@ type blobCache struct {
 
 const maxCachedBytes = 2 << 20
 
-func (c *blobCache) load(a Archive, id uint64) (*source, error) {
+func (c *blobCache) load(a decisionReader, id uint64) (*source, error) {
 	if s := c.sources[id]; s != nil {
 		return s, nil
 	}
@@ -38,7 +45,7 @@ func (c *blobCache) load(a Archive, id uint64) (*source, error) {
 var errMisplaced = errors.New("a decision in the archive points at no vote")
 
 // certificate appends the votes that decided a key.
-func (c *blobCache) certificate(refs []ref, a Archive, key vote.Key) ([]ref, error) {
+func (c *blobCache) certificate(refs []ref, a decisionReader, key vote.Key) ([]ref, error) {
 	entry, found, err := a.Get(string(key))
 	if err != nil {
 		return refs, err
@@ -62,7 +69,9 @@ func (c *blobCache) certificate(refs []ref, a Archive, key vote.Key) ([]ref, err
 
 // Certificate builds the certificate of a decided key. It needs no engine, so
 // its hashing holds none up.
-func Certificate(a Archive, key vote.Key) ([]byte, error) {
+func Certificate(a Archive, key vote.Key) ([]byte, error) { return encodeCertificate(a, key) }
+
+func encodeCertificate(a decisionReader, key vote.Key) ([]byte, error) {
 	refs, err := new(blobCache).certificate(nil, a, key)
 	if err != nil {
 		return nil, err

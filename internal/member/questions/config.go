@@ -18,6 +18,8 @@ type Config struct {
 
 	Network Network
 	Archive Archive
+	// Transient is nil if the Archive keeps the decisions of the log's instances too.
+	Transient Transient
 	// OnDecide hears of each decision once. After a crash, it hears again of those
 	// that the archive had not synced. It must not call the engine.
 	OnDecide func(key vote.Key, outcome Outcome)

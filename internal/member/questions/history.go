@@ -27,6 +27,11 @@ type decision struct {
 }
 
 func (h *history) lookup(key vote.Key) record {
+	if h.mayBeTransient(key) {
+		if r, found := h.lookupTransient(key); found {
+			return r
+		}
+	}
 	r, err := lookupRecord(h.config.Archive, key)
 	if err != nil {
 		// To take the name for a new one could help decide it the other way.
@@ -45,10 +50,16 @@ func (h *history) scan(s archive.Stream, from uint64, limit int) (keys []vote.Ke
 // appendCertificate appends the votes that decided a key, if it was decided in this
 // epoch. No peer would believe another epoch's.
 func (h *history) appendCertificate(refs []ref, key vote.Key) (_ []ref, found bool) {
-	if h.config.Term > 0 && h.lookup(key).Term != h.config.Term {
-		return refs, false
+	err := api.ErrUnknown
+	if h.mayBeTransient(key) {
+		if h.config.Transient.Forgotten(key) {
+			return refs, false
+		}
+		refs, err = new(blobCache).certificate(refs, transientRecords{h.config.Transient}, key)
 	}
-	refs, err := h.blobs.certificate(refs, h.config.Archive, key)
+	if errors.Is(err, api.ErrUnknown) && (h.config.Term == 0 || h.lookup(key).Term == h.config.Term) {
+		refs, err = h.blobs.certificate(refs, h.config.Archive, key)
+	}
 	if !errors.Is(err, api.ErrUnknown) {
 		h.fail(err)
 	}
@@ -63,7 +74,7 @@ func (h *history) park(key vote.Key, proposal bool) {
 // store appends decisions, and calls stored after each. A decision only points at
 // its votes, so each batch is stored once.
 func (h *history) store(decisions []decision, stored func(*instance)) {
-	if len(decisions) == 0 {
+	if decisions = h.storeTransient(decisions, stored); len(decisions) == 0 {
 		return
 	}
 	cuts := h.storeBatches(decisions)

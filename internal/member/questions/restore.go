@@ -28,6 +28,7 @@ const maxChecked = 1 << 20
 // Copy is the archive of decisions in a backup, which may come from a liar.
 type Copy struct {
 	archive Archive
+	reader  decisionReader
 	rules   *vote.Rules
 	blobs   blobCache
 	genuine map[uint64]bool // by blob
@@ -35,7 +36,12 @@ type Copy struct {
 
 // NewCopy reads decisions from a, and believes only their certificates.
 func NewCopy(a Archive, rules *vote.Rules) *Copy {
-	return &Copy{archive: a, rules: rules, genuine: map[uint64]bool{}}
+	return &Copy{archive: a, reader: a, rules: rules, genuine: map[uint64]bool{}}
+}
+
+// NewTransientCopy is NewCopy for the decisions in a Transient. It serves Decided alone.
+func NewTransientCopy(t Transient, rules *vote.Rules) *Copy {
+	return &Copy{reader: transientRecords{t}, rules: rules, genuine: map[uint64]bool{}}
 }
 
 // Decided returns an instance's value, if the copy can prove one.
@@ -47,13 +53,13 @@ func (c *Copy) Decided(key vote.Key) (value, proved bool) {
 var errUnproved = errors.New("its certificate is not valid")
 
 func (c *Copy) certificate(key vote.Key) (vote.Ballot, []ref, error) {
-	entry, _, err := c.archive.Get(string(key))
+	entry, _, err := c.reader.Get(string(key))
 	if err == nil && len(entry.Payload) > 2*binary.MaxVarintLen64*c.rules.Members {
 		err = errUnproved // before it makes us load a batch for each vote
 	}
 	var refs []ref
 	if err == nil {
-		refs, err = c.blobs.certificate(nil, c.archive, key)
+		refs, err = c.blobs.certificate(nil, c.reader, key)
 	}
 	if err != nil {
 		return vote.Ballot{}, nil, err

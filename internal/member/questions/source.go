@@ -8,12 +8,13 @@ import (
 
 // source is a verified batch that instances point into.
 type source struct {
-	batch  *vote.Batch
-	held   int    // its votes in undecided instances
-	uses   int    // how often its votes have been of real use
-	logged uint64 // the generation of the vote log that holds all of it
-	blob   uint64 // where the archive holds all of it
-	picked []int  // scratch space of bySource
+	batch     *vote.Batch
+	held      int    // its votes in undecided instances
+	uses      int    // how often its votes have been of real use
+	logged    uint64 // the generation of the vote log that holds all of it
+	blob      uint64 // where the archive holds all of it
+	transient uint64 // where Config.Transient does
+	picked    []int  // scratch space of bySource
 }
 
 // ref points at one signed vote.

@@ -159,13 +159,22 @@ func (r *ClusterRestore) withNewArchive(name string, fill func(*archive.Archive)
 func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
 	era, copies := log.EraOf(r.rules), make([]*log.Copy, len(r.backups))
 	for i, b := range r.opened {
+		store := logstore.New(b.log)
+		decisions, err := log.NewDecisions(store, nil)
+		if err != nil {
+			return log.Rebuilt{}, err
+		}
+		inLog := questions.NewTransientCopy(decisions, r.rules)
 		copies[i] = &log.Copy{
 			Member: r.backups[i].Member,
 			Name:   r.backups[i].file,
-			Store:  logstore.New(b.log),
+			Store:  store,
 			Decided: func(slot log.Slot) (bool, bool) {
 				key, _ := era.Key(slot) // a slot with no instance has no certificate either
-				return b.decided.Decided(key)
+				if accepted, proved := inLog.Decided(key); proved {
+					return accepted, true
+				}
+				return b.decided.Decided(key) // under the old rules
 			},
 		}
 	}

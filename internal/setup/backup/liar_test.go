@@ -40,7 +40,13 @@ func (c *cluster) tamper(member int, store string, change func(a *archive.Archiv
 // forgetDecisions leaves a member with a log that it has no certificates for, as if it
 // had caught up on its peers' word.
 func (c *cluster) forgetDecisions(member int) {
-	c.stop(member)
+	c.tamper(member, home.LogFolder, func(a *archive.Archive, entries []archive.Entry) {
+		for _, e := range entries {
+			if vote.Key(e.Key).Namespace() == vote.LogNamespace {
+				a.Append(0, archive.Entry{Key: e.Key})
+			}
+		}
+	})
 	dir := filepath.Join(c.home(member).DataDir(), home.DecisionsFolder)
 	must(c.t, errors.Join(os.RemoveAll(dir), archive.Create(disk.OS, dir)))
 }

@@ -190,6 +190,7 @@ func (r *run) watch(m *machine) {
 }
 
 func (r *run) watchLog(m *machine) {
+	r.checker.Starts(m.number, m.Member.LogFirst(), m.Member.LogHead().Size)
 	for head := m.Member.LogHead(); r.checker.Shown(m.number) < head.Size && r.checker.Violation() == nil; {
 		page, err := m.Member.ReadLog(head, r.checker.Shown(m.number)+1, 1+r.IntN(8))
 		if err != nil {

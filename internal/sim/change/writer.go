@@ -87,6 +87,9 @@ func (r *run) write(w *writer) {
 		case err == nil:
 			w.done = true
 			r.checker.Ordered(m.number, offered, s.Indexes)
+		case errors.Is(err, api.ErrTrimmed):
+			w.done = !w.keyed() // the member has skipped the place where the entries may be
+			r.writeSoon(w)
 		case errors.Is(err, member.ErrNotMember) || errors.Is(err, api.ErrClosed) || errors.Is(err, api.ErrFull):
 			r.writeSoon(w) // even with no key, as the refusal promises that nothing has changed
 		default:

@@ -59,6 +59,7 @@ type Checker struct {
 	genuine   map[string]bool // parts of certificates whose signatures hold
 	voteBytes int
 	log       logView
+	trim      trimView
 
 	calm      bool
 	timely    uint32

@@ -68,7 +68,7 @@ func (c *Checker) Entry(member int, index uint64, data []byte) {
 		}
 	default:
 		l.entries = append(l.entries, shownEntry{string(data), c.cluster.Now()})
-		if earlier, users := l.indexes[string(data)]; earlier > 0 {
+		if earlier, users := l.indexes[string(data)]; earlier > 0 && !c.mayRepeat(earlier) {
 			c.fail(Order, "%.40q is at both %d and %d", data, earlier, index)
 		} else if users {
 			l.indexes[c.EntryAt(index)] = index
@@ -80,6 +80,7 @@ func (c *Checker) Entry(member int, index uint64, data []byte) {
 func (c *Checker) Restarting(member int) {
 	c.log.before[member], c.log.shown[member] = c.log.shown[member], 0
 	c.log.starts[member]++
+	delete(c.trim.holds, member)
 }
 
 // Restarted records that it has shown all that its disk has kept.
@@ -96,7 +97,11 @@ func (c *Checker) Ordered(member int, entries []NewEntry, indexes []uint64) {
 		return
 	}
 	for i, e := range entries {
-		if at := c.log.indexes[e.Data]; at == 0 || at > c.Shown(member) || at != indexes[i] {
+		at := c.log.indexes[e.Data]
+		if given := indexes[i]; given > 0 && given < at && c.mayRepeat(given) && c.EntryAt(given) == e.Data {
+			at = given
+		}
+		if at == 0 || at > c.Shown(member) || at != indexes[i] {
 			c.fail(Order, "member %d, with %d entries, put %.40q at %d, and it is at %d", member, c.Shown(member), e.Data, indexes[i], at)
 		}
 		if i > 0 && !e.Keyed && !entries[i-1].Keyed && indexes[i] != indexes[i-1]+1 {

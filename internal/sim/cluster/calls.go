@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"errors"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
@@ -50,8 +51,9 @@ func (c *Cluster) offered(i int, keys []vote.Key, value bool, durable func()) fu
 }
 
 // Append is a user's call to an honest member. All users' entries must differ in
-// their data, unless one is a retry of another. See [host.Host.Append].
-func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func()) error {
+// their data, unless one is a retry of another. See [host.Host.Append]. If the member
+// has skipped the place where they may be, ordered hears api.ErrTrimmed.
+func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func(error)) error {
 	s, err := log.Prepare(entries)
 	if err != nil {
 		return err
@@ -64,7 +66,7 @@ func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func()) error {
 }
 
 // AppendCall is Append for entries that have one key between them.
-func (c *Cluster) AppendCall(i int, key string, entries [][]byte, ordered func()) error {
+func (c *Cluster) AppendCall(i int, key string, entries [][]byte, ordered func(error)) error {
 	s, err := log.PrepareCall(key, entries)
 	if err != nil {
 		return err
@@ -76,10 +78,14 @@ func (c *Cluster) AppendCall(i int, key string, entries [][]byte, ordered func()
 	return c.submit(i, s, offered, ordered)
 }
 
-func (c *Cluster) submit(i int, s *log.Submission, offered []check.NewEntry, ordered func()) error {
+func (c *Cluster) submit(i int, s *log.Submission, offered []check.NewEntry, ordered func(error)) error {
 	c.Checker.Appended(offered...)
 	return c.Hosts[i].Append(s, func() {
-		c.Checker.Ordered(i, offered, s.Indexes)
-		ordered()
+		if s.Err == nil {
+			c.Checker.Ordered(i, offered, s.Indexes)
+		} else if !errors.Is(s.Err, api.ErrTrimmed) {
+			c.Checker.Failed(i, s.Err)
+		}
+		ordered(s.Err)
 	})
 }

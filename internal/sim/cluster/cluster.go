@@ -140,6 +140,7 @@ func (c *Cluster) watch(i int) {
 		c.Checker.Failed(i, err)
 		return
 	}
+	c.Checker.Starts(i, m.LogFirst(), m.LogHead().Size)
 	for head := m.LogHead(); c.Checker.Shown(i) < head.Size && c.Checker.Violation() == nil; {
 		// Short pages start at all sorts of places, and long ones keep a long log cheap.
 		from := c.Checker.Shown(i) + 1
@@ -207,6 +208,10 @@ func (o outlet) Broadcast(m member.Message) {
 // witness shows the checker the sender's votes, in whatever part they travel.
 func (o outlet) witness(m member.Message) {
 	defer o.config.Overhear(o.from, m)
+	if m.Change != nil {
+		WitnessBases(o.Checker, o.from, m.Change)
+		return
+	}
 	if m.Votes == nil {
 		o.Checker.SentLogFrame(o.from, m.Log)
 		return

@@ -31,6 +31,10 @@ type Counts struct {
 	PollsRejected uint64 `json:"polls_rejected"`
 	PollsExpired  uint64 `json:"polls_expired"`
 
+	EntriesTrimmed uint64 `json:"entries_trimmed"`
+	TrimKills      uint64 `json:"trim_kills"` // of a member in a step of a trim or a skip
+	Skips          uint64 `json:"skips"`      // past entries that the peers had trimmed
+
 	// The most bytes that a run at full load has sent, over those needed.
 	VoteBytesFactor float64 `json:"vote_bytes_factor_max"`
 	LogBytesFactor  float64 `json:"log_bytes_factor_max"`
@@ -73,6 +77,9 @@ func (c *Counts) add(other Counts) {
 	c.PollsApproved += other.PollsApproved
 	c.PollsRejected += other.PollsRejected
 	c.PollsExpired += other.PollsExpired
+	c.EntriesTrimmed += other.EntriesTrimmed
+	c.TrimKills += other.TrimKills
+	c.Skips += other.Skips
 	c.Overflows += other.Overflows
 	c.VoteBytesFactor = max(c.VoteBytesFactor, other.VoteBytesFactor)
 	c.LogBytesFactor = max(c.LogBytesFactor, other.LogBytesFactor)
@@ -119,7 +126,7 @@ func (c *Counts) addMember(m *member.Member) {
 func (r *run) count() {
 	c := &r.counts
 	c.Runs, c.RunsByMembers[r.members], c.RunsByScheme[r.scheme] = 1, 1, 1
-	c.Entries = r.Checker.LogLength()
+	c.Entries, c.Skips = r.Checker.LogLength(), r.Checker.Skips()
 	switch r.kind {
 	case Crowded:
 		c.CrowdedRuns = 1

@@ -53,7 +53,7 @@ func (r *run) crashAfter(wait time.Duration, member int) {
 
 func (r *run) restart(member int) {
 	h := r.Hosts[member]
-	if h.Up() {
+	if h.Up() || r.asleep(member) {
 		return
 	}
 	r.Record(trace.Event{Kind: trace.Restart, Member: member})

@@ -25,6 +25,9 @@ func (s *scenario) String() string {
 	for _, p := range s.polls {
 		line("poll: %+v, with %d calls at honest members", p.terms, len(p.calls))
 	}
+	if s.trims != nil {
+		line("trims: %+v", *s.trims)
+	}
 	if s.plot != nil {
 		line("adaptive adversary: %s from round %d", s.plot.ending, s.plot.endRound)
 	}

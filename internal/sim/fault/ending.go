@@ -49,7 +49,7 @@ func (r *run) await() {
 		return // it could not restart, and the checker knows
 	}
 	late := r.Clock.Now() > r.heal+patience
-	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.switchedOver(late) && r.logAgreed(late) &&
+	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.switchedOver(late) && r.logAgreed(late) && r.trimsDone(late) &&
 		r.entryProved(late) && r.pollsSettled(late) && r.allReady(late); r.finished {
 		r.auditMemory()
 		r.auditTraffic()
@@ -124,14 +124,19 @@ func (r *run) allReady(late bool) bool {
 	return true
 }
 
-// entryProved has one member prove one entry.
+// entryProved has one member prove one entry that it keeps.
 func (r *run) entryProved(late bool) bool {
 	a := &r.audit
 	if r.Checker.LogLength() == 0 {
 		return true
 	}
 	if a.index == 0 {
-		a.prover, a.index = pick(r.dice, r.Honest...), 1+r.Uint64N(r.Checker.LogLength())
+		a.prover = pick(r.dice, r.Honest...)
+	}
+	if first := r.Hosts[a.prover].Member.LogFirst(); first > r.Checker.LogLength() {
+		return true
+	} else if a.index < first {
+		a.index = first + pick(r.dice, 0, r.Uint64N(r.Checker.LogLength()+1-first))
 	}
 	var encoded []byte
 	h := r.Hosts[a.prover]

@@ -171,6 +171,11 @@ func (p *puppet) Send(to int, m member.Message) {
 	if p.twin() && r.side[to] != p.side && to != p.plan.seesBoth {
 		return
 	}
+	if m.Change != nil {
+		m.Change = liar.LieAboutBases(r.Rand, r.members, m.Change)
+		r.carryInOrder(p.Member, to, m, r.transit(p.Member, to))
+		return
+	}
 	if m.Votes == nil {
 		m.Log = liar.Spoil(m.Log, r.polling.spoiled)
 		for _, frame := range p.Forge(to, m.Log, r.logUnit()) {

@@ -83,7 +83,13 @@ func (r *run) callPoll(p *pollPlan, call pollCall, signer sign.Signer) {
 	s, err := log.PrepareRecord(log.PollRecord, record)
 	answered, process := false, h.Member
 	if err == nil {
-		err = h.Append(s, func() { answered = true; r.pollAnswered(p, call, s.Err) })
+		err = h.Append(s, func() {
+			if answered = true; errors.Is(s.Err, api.ErrTrimmed) {
+				again()
+			} else {
+				r.pollAnswered(p, call, s.Err)
+			}
+		})
 	}
 	var await func()
 	await = func() {

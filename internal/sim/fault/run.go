@@ -36,6 +36,7 @@ type run struct {
 	writers   []*writer
 	audit     audit
 	polling   polling
+	trimming  trimming
 	trace     *trace.Trace
 	counts    Counts
 	finished  bool
@@ -48,6 +49,7 @@ func Describe(seed uint64) string { return scenarioOf(seed, newDice(seed)).Strin
 
 func scenarioOf(seed uint64, d dice) *scenario {
 	s := newScenario(KindOf(seed), d)
+	s.addTrims(seed)
 	s.addPolls(seed)
 	return s
 }
@@ -136,6 +138,7 @@ func (r *run) start() error {
 	r.scheduleUsers()
 	r.scheduleWriters()
 	r.schedulePolls(ring)
+	r.scheduleTrims()
 	r.auditMemory()
 	r.Clock.At(r.heal, r.healAll)
 	return nil
@@ -163,6 +166,7 @@ func (r *run) beginSync(i int, w member.Worker) time.Duration {
 	if w == member.VoteWriter || w == member.LogWriter && len(r.appends) > 0 {
 		r.maybeCrash(i)
 	}
+	r.maybeKillInTrim(i, w)
 	return max(0, r.stalled[i]-r.Clock.Now()) + r.leastSync + r.upTo(r.syncTime-r.leastSync)
 }
 

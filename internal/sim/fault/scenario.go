@@ -41,7 +41,8 @@ type scenario struct {
 	names     int // how many instances those have
 	appends   []appendPlan
 	polls     []*pollPlan
-	upgrade   bool // the members begin without the log's new rules, and must end with them
+	trims     *trimPlan // or nil
+	upgrade   bool      // the members begin without the log's new rules, and must end with them
 
 	// distance, if set, is each member's share of the delay on its links.
 	distance  []time.Duration

@@ -72,7 +72,7 @@ func (r *run) watchSwitchover(distance uint64) {
 
 // checkReadable finds a frame on which the first release would drop the link.
 func (r *run) checkReadable(from, to int, m member.Message) {
-	if r.outdated[to] && m.Votes == nil && log.KindOf(m.Log).IsNew() {
+	if r.outdated[to] && m.Log != nil && log.KindOf(m.Log).IsNew() {
 		r.Checker.Failed(from, fmt.Errorf("it sent member %d, which has not upgraded, a frame of kind %d", to, log.KindOf(m.Log)))
 	}
 }

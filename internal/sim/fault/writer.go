@@ -72,7 +72,7 @@ const (
 	due       writerState = iota // it has yet to call, or must call again
 	waiting                      // a member has taken its entries
 	answered                     // with their indexes
-	abandoned                    // the member crashed, and a retry could add them twice
+	abandoned                    // the member crashed or skipped, and a retry could add them twice
 )
 
 func (r *run) scheduleWriters() {
@@ -89,7 +89,12 @@ func (r *run) write(w *writer) {
 		return
 	}
 	w.state = waiting
-	switch err := r.submit(w.appendPlan, func() { w.state, w.latency = answered, r.Clock.Now()-w.at }); {
+	ordered := func(skipped error) {
+		if w.state, w.latency = answered, r.Clock.Now()-w.at; skipped != nil {
+			r.dropWriter(w)
+		}
+	}
+	switch err := r.submit(w.appendPlan, ordered); {
 	case errors.Is(err, api.ErrFull):
 		w.state = due
 		r.Clock.After(retryWait, func() { r.write(w) })
@@ -102,7 +107,7 @@ func (r *run) write(w *writer) {
 	}
 }
 
-func (r *run) submit(a appendPlan, ordered func()) error {
+func (r *run) submit(a appendPlan, ordered func(error)) error {
 	if a.callKey == "" {
 		r.steal(a.entries)
 		return r.Append(a.member, a.entries, ordered)
@@ -116,17 +121,25 @@ func (r *run) submit(a appendPlan, ordered func()) error {
 	return err
 }
 
-// dropWriters deals with the users whom a crash leaves without an answer. Those
-// whose entries all have keys try again, at any member.
+// dropWriters deals with the users whom a crash leaves without an answer.
 func (r *run) dropWriters(member int) {
 	for _, w := range r.writers {
-		switch {
-		case w.member != member || w.state != waiting:
-		case w.callKey == "" && slices.ContainsFunc(w.entries, func(e api.NewEntry) bool { return e.Key == "" }):
-			w.state = abandoned
-		default:
-			w.state, w.member = due, pick(r.dice, r.Honest...)
-			r.Clock.After(r.upTo(r.bound), func() { r.write(w) })
+		if w.member == member && w.state == waiting {
+			r.dropWriter(w)
 		}
 	}
+}
+
+// dropWriter has a user whose entries all have keys try again, at any member.
+func (r *run) dropWriter(w *writer) {
+	if !w.mayBeRepeated() {
+		w.state = abandoned
+		return
+	}
+	w.state, w.member = due, pick(r.dice, r.Honest...)
+	r.Clock.After(r.upTo(r.bound), func() { r.write(w) })
+}
+
+func (a appendPlan) mayBeRepeated() bool {
+	return a.callKey != "" || !slices.ContainsFunc(a.entries, func(e api.NewEntry) bool { return e.Key == "" })
 }

@@ -116,9 +116,12 @@ func (h *Host) Crash() {
 	if h.config.Member.App.Machine == nil {
 		writers = writers[:member.Applier]
 	}
-	if job := writers[random.IntN(len(writers))].unrun; job != nil {
-		const operationsInAJob = 8 // as many as a replacement of the vote log has
-		h.Disk.FailAt(1+random.IntN(1+random.IntN(operationsInAJob)), memfs.ErrCrashed)
+	job, operations := writers[random.IntN(len(writers))].unrun, 8 // as many as a replacement of the vote log has
+	if trim := h.workers[member.Trimmer].unrun; trim != nil && random.IntN(2) == 0 {
+		job, operations = trim, 24 // and as a step of a sweep has
+	}
+	if job != nil {
+		h.Disk.FailAt(1+random.IntN(1+random.IntN(operations)), memfs.ErrCrashed)
 		job.Run()
 	}
 	h.Member, h.process = nil, process{}

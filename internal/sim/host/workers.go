@@ -16,7 +16,7 @@ type worker struct {
 // proposals, before votes are signed.
 var workerOrder = [member.Workers]member.Worker{
 	member.Intake, member.LogWriter, member.VoteWriter, member.DecisionWriter, member.DeadlineWriter,
-	member.Applier, member.SnapshotWriter,
+	member.Trimmer, member.Applier, member.SnapshotWriter,
 }
 
 // startWorkers wakes the first worker that has work, and reports whether there was one.

@@ -96,7 +96,7 @@ func (r *logRun) schedule(number int) {
 }
 
 func (r *logRun) append(i int, data []byte, ordered func()) {
-	switch err := r.Append(i, []api.NewEntry{{Data: data}}, ordered); {
+	switch err := r.Append(i, []api.NewEntry{{Data: data}}, func(error) { ordered() }); {
 	case errors.Is(err, api.ErrFull):
 		r.Clock.After(fullWait, func() { r.append(i, data, ordered) })
 	case err != nil:
