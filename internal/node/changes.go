@@ -121,6 +121,8 @@ func (s snapshot) waitsFor(c api.PendingChange) string {
 		return "1 more approval"
 	case missing > 1:
 		return fmt.Sprintf("%d more approvals", missing)
+	case s.ceremony != "":
+		return "the key ceremony (" + s.ceremony + ")"
 	case len(c.Ready) < c.Quorum:
 		var late []string
 		for _, m := range c.Members {

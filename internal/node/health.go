@@ -84,6 +84,8 @@ type snapshot struct {
 	stats   api.Stats
 	changes epochs.Status
 	view    *epochView
+	// ceremony is the state of the key ceremony, while one is under way.
+	ceremony string
 }
 
 // observe asks the member about itself. Monitoring must go on while a stuck disk
@@ -105,7 +107,7 @@ func (n *Node) observe() snapshot {
 func (n *Node) takeSnapshot() snapshot {
 	n.lock()
 	defer n.unlock()
-	s := snapshot{n.member.Status(), n.member.Stats(), n.member.Changes(), n.view.Load()}
+	s := snapshot{n.member.Status(), n.member.Stats(), n.member.Changes(), n.view.Load(), n.ceremonyState()}
 	n.lastSnapshot.Store(&s)
 	return s
 }

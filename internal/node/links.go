@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/crypto/dkg"
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/transport"
 )
@@ -46,15 +47,21 @@ func (l links) LinkUp(peer int) {
 	upgraded := l.transport.Upgraded(peer)
 	l.member.LinkUp(l.lock(), peer, upgraded)
 	l.unlock()
+	l.tellCeremony(peer, (*dkg.Live).LinkUp)
 }
 
 func (l links) LinkDown(peer int) {
 	l.lock()
 	l.member.LinkDown(peer)
 	l.unlock()
+	l.tellCeremony(peer, (*dkg.Live).LinkDown)
 }
 
 func (l links) Frame(ctx context.Context, peer int, channel transport.Channel, payload []byte) error {
+	if channel == transport.Ceremony && l.home.Roster.Group != nil {
+		l.tellCeremony(peer, func(c *dkg.Live, member int) { c.Receive(member, payload) })
+		return nil
+	}
 	message, err := decode(channel, payload)
 	if err != nil {
 		return err

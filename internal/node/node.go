@@ -41,6 +41,8 @@ type Options struct {
 	Validity log.Validity
 	// DiskPatience is how long a write may take before the disk counts as stuck.
 	DiskPatience time.Duration
+	// WallClock tells the time for deadlines and for the log, in place of time.Now.
+	WallClock func() time.Time
 }
 
 // Node is a running member.
@@ -69,7 +71,8 @@ type Node struct {
 
 	// These need no lock.
 	view         atomic.Pointer[epochView]
-	senders      atomic.Int32 // a copy of the member's count
+	ceremony     atomic.Pointer[ceremony] // nil unless one is under way
+	senders      atomic.Int32             // a copy of the member's count
 	locked       stopwatch
 	lastSnapshot atomic.Pointer[snapshot]
 
@@ -89,6 +92,9 @@ var _ api.Member = (*Node)(nil)
 func Open(h *home.Home, options Options) (*Node, error) {
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
+	}
+	if options.WallClock == nil {
+		options.WallClock = time.Now
 	}
 	options.DiskPatience = cmp.Or(options.DiskPatience, defaultDiskPatience)
 	n := &Node{
@@ -115,6 +121,7 @@ func Open(h *home.Home, options Options) (*Node, error) {
 	n.goroutines.Go(n.supervise)
 	n.goroutines.Go(n.watchDisk)
 	n.goroutines.Go(n.keepFolderCurrent)
+	n.goroutines.Go(n.holdCeremonies)
 	n.transport.Start()
 	return n, nil
 }
@@ -177,7 +184,7 @@ func (n *Node) openMember() error {
 		Network:   links{n},
 		App:       n.appSettings(),
 		Validity:  n.options.Validity,
-		WallClock: time.Now,
+		WallClock: n.options.WallClock,
 		Events:    member.Events{OnDecide: n.announce, OnFault: n.caught, OnDurable: n.synced.occur, OnLog: n.logged.occur},
 	}
 	if config.FS == nil {

@@ -30,11 +30,18 @@ type folder struct {
 	self    int
 	// install gives the keys to the node.
 	install func(*threshold.PublicKeys, *threshold.SecretShares) error
+	// signing, if set, gets the shares of each outcome before the member signs it.
+	signing func(*threshold.SecretShares) error
 }
 
 func (f *folder) path(name string) string { return filepath.Join(f.dir, name) }
 
 func (f *folder) savePending(p *pending) error {
+	if f.signing != nil {
+		if err := f.signing(p.shares); err != nil {
+			return err
+		}
+	}
 	return disk.WriteFile(f.fs, f.path(pendingFile), pendingFormat.Seal(p.encode()))
 }
 

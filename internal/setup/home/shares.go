@@ -26,6 +26,14 @@ func SharesFileOf(list *epoch.List) string {
 
 // CeremonyFolder makes the folder for one attempt at an epoch's key ceremony.
 func (h *Home) CeremonyFolder(epoch, attempt uint64) (string, error) {
+	// An attempt has failed for good once a later one begins, and a liar can cause many.
+	for number, dir := range h.ceremonies(epoch) {
+		if number < attempt {
+			if err := os.RemoveAll(dir); err != nil {
+				return "", err
+			}
+		}
+	}
 	dir := filepath.Join(h.DataDir(), ceremoniesFolder, fmt.Sprintf("%d-%d", epoch, attempt))
 	return dir, disk.MkdirAll(disk.OS, dir)
 }
@@ -35,14 +43,15 @@ func KeepShares(dir string, shares *threshold.SecretShares) error {
 	return writeShares(filepath.Join(dir, SharesFile), shares)
 }
 
-// ceremonies lists the folders of an epoch's key ceremonies.
-func (h *Home) ceremonies(epoch uint64) (dirs []string) {
+// ceremonies lists the folders of an epoch's key ceremonies, by attempt.
+func (h *Home) ceremonies(epoch uint64) map[uint64]string {
+	dirs := map[uint64]string{}
 	parent := filepath.Join(h.DataDir(), ceremoniesFolder)
 	names, _ := disk.OS.List(parent) // there is none until the first ceremony
 	for _, name := range names {
 		var of, attempt uint64
 		if _, err := fmt.Sscanf(name, "%d-%d", &of, &attempt); err == nil && of == epoch {
-			dirs = append(dirs, filepath.Join(parent, name))
+			dirs[attempt] = filepath.Join(parent, name)
 		}
 	}
 	return dirs
@@ -50,16 +59,17 @@ func (h *Home) ceremonies(epoch uint64) (dirs []string) {
 
 // SharesFor returns the member's shares of an epoch's group keys.
 func (h *Home) SharesFor(list *epoch.List) (*threshold.SecretShares, error) {
+	// These come first, as FileShares may be moving the shares out of them right now.
+	for _, dir := range h.ceremonies(list.Epoch) {
+		if shares, err := h.readShares(filepath.Join(dir, SharesFile), list); err == nil {
+			return shares, nil
+		}
+	}
 	shares, err := h.readShares(h.path(SharesFileOf(list)), list)
 	if err == nil {
 		return shares, nil
 	} else if SharesFileOf(list) == SharesFile {
 		return nil, ifMissing(err, "restore it from a backup or, if this member did not finish the key ceremony, run `verdict dkg` again")
-	}
-	for _, dir := range h.ceremonies(list.Epoch) {
-		if shares, err := h.readShares(filepath.Join(dir, SharesFile), list); err == nil {
-			return shares, nil
-		}
 	}
 	return nil, ifMissing(err, "restore it from your copy of the member's keys or, if it is lost, give the member a new key with `verdict members change`")
 }
