@@ -21,6 +21,8 @@ var (
 	ErrPending  = api.ErrPending  // the name is not decided yet
 	ErrUnknown  = api.ErrUnknown  // the member has not heard of the name, or its log is too short
 	ErrClosed   = api.ErrClosed   // the member has stopped
+
+	ErrNotMember = api.ErrNotMember // the member has yet to join, or was removed; nothing has changed
 )
 
 // Error is a refusal by the member, or by something between it and the client.
@@ -52,6 +54,8 @@ func newError(response *http.Response, body []byte) *Error {
 		State State  `json:"state"`
 		Polls []Poll `json:"polls"`
 		Total uint64 `json:"total"`
+
+		NotMember bool `json:"not_member"`
 	}
 	if json.Unmarshal(body, &answer) != nil || answer.Error == "" {
 		e.Message = fmt.Sprintf("the server answered %d %s: %.100q",
@@ -61,6 +65,9 @@ func newError(response *http.Response, body []byte) *Error {
 	e.Message, e.kind = answer.Error, kinds[response.StatusCode]
 	if answer.State == Unknown { // a 404 alone may only mean a wrong address
 		e.kind = ErrUnknown
+	}
+	if answer.NotMember { // a program that knows only ErrClosed also tries another member
+		e.kind = errors.Join(e.kind, ErrNotMember)
 	}
 	if len(answer.Polls) > 0 {
 		e.kind = errors.Join(e.kind, &SeveralPollsError{Polls: answer.Polls, Total: answer.Total})

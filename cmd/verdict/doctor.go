@@ -1,10 +1,12 @@
 package main
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"github.com/verdict-bft/verdict/client"
 	"github.com/verdict-bft/verdict/internal/setup/doctor"
 )
 
@@ -20,8 +22,16 @@ problem, and 0 if there are only warnings.`,
 	}
 	dir := memberFolderFlag(cmd)
 	cmd.Flags().BoolVar(&options.Offline, "offline", false, "do not connect to the peers")
+	cmd.Flags().BoolVar(&options.Join, "join", false, "check a member that has yet to join, as \"verdict node --join\" would start it")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		options.Status = func(ctx context.Context) (client.Status, error) {
+			c, err := memberFlags{dir: string(*dir)}.connect(false)
+			if err != nil {
+				return client.Status{}, err
+			}
+			return c.Status(ctx)
+		}
 		report := doctor.Examine(cmd.Context(), string(*dir), options)
 		err := cmd.Context().Err()
 		if err != nil {

@@ -20,6 +20,7 @@ type gate struct {
 	name, expect, needText string
 	id                     *pollID
 	need                   int
+	minEpoch               uint64
 }
 
 func addGateFlags(cmd *cobra.Command) *gate {
@@ -27,6 +28,7 @@ func addGateFlags(cmd *cobra.Command) *gate {
 	cmd.Flags().StringVar(&g.name, "name", "", "the `name` that the poll or the decision must have")
 	cmd.Flags().StringVar(&g.expect, "expect", "", "the `outcome` to insist on: approved, rejected or expired for a poll, yes or no for a decision")
 	cmd.Flags().StringVar(&g.needText, "need", "", "the least `yeses` that the poll must have needed: a number, all, or by default majority")
+	cmd.Flags().Uint64Var(&g.minEpoch, "min-epoch", 0, "refuse a poll or a decision from before this `epoch`, whose keys may have leaked")
 	return g
 }
 
@@ -56,12 +58,14 @@ func (g *gate) admit(p proven) error {
 	switch {
 	case p.poll == nil && aboutPoll:
 		return fmt.Errorf("a poll was expected, and the file is a valid %s, which counts no ballots", p.fields["kind"])
-	case p.outcome == "" && (g.name != "" || g.expect != ""):
+	case p.outcome == "" && (g.name != "" || g.expect != "" || g.minEpoch > 0):
 		return fmt.Errorf("a poll or a decision was expected, and the file is a valid %s", p.fields["kind"])
 	case g.name != "" && p.name != g.name:
 		return fmt.Errorf("the name %q was expected, and the file is about %q", g.name, p.name)
 	case g.expect != "" && p.outcome != g.expect:
 		return fmt.Errorf("the outcome %s was expected, and that of the %s %q is %s", g.expect, p.fields["kind"], p.name, p.outcome)
+	case p.epoch < g.minEpoch:
+		return fmt.Errorf("epoch %d or a later one was expected, and the %s %q is from epoch %d", g.minEpoch, p.fields["kind"], p.name, p.epoch)
 	case p.poll == nil:
 		return nil
 	}
@@ -94,6 +98,6 @@ func checkPollFile(c *cluster.Cluster, text []byte) (proven, error) {
 			"name": p.Name, "id": p.ID, "state": p.State, "about": p.About, "need": p.Need,
 			"voters": p.Voters, "epoch": p.Epoch, "yes": p.Yes, "no": p.No, "opened_by": p.OpenedBy,
 		},
-		name: p.Name, outcome: string(p.State), poll: &p,
+		name: p.Name, outcome: string(p.State), epoch: p.Epoch, poll: &p,
 	}, c.VerifyPoll(p)
 }

@@ -20,11 +20,16 @@ and then serves the HTTP API. SIGTERM or Ctrl-C stops it cleanly, and SIGHUP mak
 it read its tokens and API certificate again. If it must stop voting, as when its
 disk fails, it says why and exits with 1.
 
+With --join, the cluster file need not list the member. It waits until a quorum has
+approved its entry, copies the history, and then takes part. A member that has been
+removed says so, and exits with 0.
+
 An environment variable overrides each setting: VERDICT_API_LISTEN for api_listen,
 and so on.`,
 		Args: cobra.NoArgs,
 	}
 	dir := memberFolderFlag(cmd)
+	join := cmd.Flags().Bool("join", false, "join a running cluster, from a folder of \"verdict init\" with a copy of its cluster.toml")
 	level := cmd.Flags().String("log-level", "info", "debug, info, warn or error")
 	format := cmd.Flags().String("log-format", "text", "text or json")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -36,8 +41,12 @@ and so on.`,
 			return usagef("--log-format must be text or json, not %q", *format)
 		}
 		h := newHost(cmd, threshold, *format == "json")
+		start := daemon.StartQueued
+		if *join {
+			start = daemon.Join
+		}
 		return h.run(func() error {
-			member, err := daemon.StartQueued(dir.String(), h.logger, h.queue)
+			member, err := start(dir.String(), h.logger, h.queue)
 			if err != nil {
 				return err
 			}

@@ -60,7 +60,7 @@ those terms exists, the command prints that one and changes nothing.`,
 			return usageError{err}
 		}
 		warnOfLookalikes(cmd, args)
-		p, err := submitToPoll(cmd, target, *wait, func(ctx context.Context, c *client.Client) (client.Poll, error) {
+		p, err := submitRecord(cmd, target, *wait, func(ctx context.Context, c *client.Client) (client.Poll, error) {
 			return c.OpenPoll(ctx, terms)
 		})
 		if err != nil {
@@ -96,7 +96,7 @@ have read, give their --id.`,
 			return usageError{err}
 		}
 		warnOfLookalikes(cmd, args[:1])
-		p, err := submitToPoll(cmd, target, *wait, func(ctx context.Context, c *client.Client) (client.Poll, error) {
+		p, err := submitRecord(cmd, target, *wait, func(ctx context.Context, c *client.Client) (client.Poll, error) {
 			return c.Vote(ctx, args[0], string(*id), yes)
 		})
 		if err != nil {
@@ -110,11 +110,11 @@ have read, give their --id.`,
 	return cmd
 }
 
-// submitToPoll makes a call that puts a record in the log. It repeats the call while the
-// member restarts, but not when the member is at its limit on polls.
-func submitToPoll(cmd *cobra.Command, target *memberFlags, wait time.Duration,
-	submit func(context.Context, *client.Client) (client.Poll, error),
-) (p client.Poll, err error) {
+// submitRecord makes a call that puts a record in the log. It repeats the call while the
+// member restarts, but not when the member is at a limit, or is no member.
+func submitRecord[T any](cmd *cobra.Command, target *memberFlags, wait time.Duration,
+	submit func(context.Context, *client.Client) (T, error),
+) (p T, err error) {
 	if wait <= 0 {
 		return p, usagef("--wait must be above zero")
 	}
@@ -125,7 +125,7 @@ func submitToPoll(cmd *cobra.Command, target *memberFlags, wait time.Duration,
 	ctx, cancel := context.WithTimeout(cmd.Context(), wait)
 	defer cancel()
 	_ = newCaller(cmd, c).Retry(ctx, time.Now().Add(wait), func() error {
-		if p, err = submit(ctx, c); errors.Is(err, client.ErrFull) {
+		if p, err = submit(ctx, c); errors.Is(err, client.ErrFull) || errors.Is(err, client.ErrNotMember) {
 			return nil
 		}
 		return err

@@ -33,6 +33,7 @@ type resultJSON struct {
 	Value       *bool        `json:"value,omitempty"`
 	Round       *uint32      `json:"round,omitempty"`
 	Certificate []byte       `json:"certificate,omitempty"`
+	EpochLinks  []byte       `json:"epoch_links,omitempty"`
 	Deadline    time.Time    `json:"deadline,omitzero"`
 }
 
@@ -103,7 +104,7 @@ func (f resultFlags) printOne(cmd *cobra.Command, c *bulk.Caller, r client.Resul
 			return errors.New("the member gave two different answers")
 		}
 		// A member that has restarted may have learned the decision again, from another round.
-		out.Round, out.Certificate = &certified.Round, certified.Certificate
+		out.Round, out.Certificate, out.EpochLinks = &certified.Round, certified.Certificate, certified.EpochLinks
 	}
 	return printJSON(cmd, out)
 }

@@ -53,9 +53,17 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 		state = "not ready: " + safeText(api.WhyNotReady(s))
 	}
 	out := newTable(cmd)
-	fmt.Fprintf(out, "member\t%s (number %d)\n", safeText(s.Name), s.Member)
+	if s.Member >= 0 {
+		fmt.Fprintf(out, "member\t%s (number %d)\n", safeText(s.Name), s.Member)
+	} else {
+		fmt.Fprintf(out, "member\t%s (%s)\n", safeText(s.Name), safeText(string(s.Standing)))
+	}
 	fmt.Fprintf(out, "cluster\t%s: %d members, quorum %d, %s\n", safeText(s.Cluster), s.Members, s.Quorum, safeText(s.Scheme))
 	fmt.Fprintf(out, "fingerprint\t%s\n", safeText(s.Fingerprint))
+	fmt.Fprintf(out, "epoch\t%d\n", s.Epoch)
+	for _, c := range s.Changes {
+		fmt.Fprintf(out, "change\t%s: %d of %d approvals, and it waits for %s\n", safeText(api.DescribeSteps(c)), len(c.Approved), c.Need, safeText(c.WaitsFor))
+	}
 	fmt.Fprintf(out, "state\t%s\n", state)
 	fmt.Fprintf(out, "decided\t%d\npending\t%d\ndeadlines\t%d\n", s.Decided, s.Pending, s.Deadlines)
 	fmt.Fprintf(out, "log\t%d entries, height %d, %d queued\n", s.Log.Entries, s.Log.Height, s.Log.Queued)

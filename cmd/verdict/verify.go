@@ -34,6 +34,7 @@ type proven struct {
 	checkpoint cluster.Checkpoint // the signed one, if the file is about the log
 
 	name, outcome string // of a decision or a poll
+	epoch         uint64 // likewise: the one whose members voted
 	poll          *cluster.Poll
 }
 
@@ -97,6 +98,9 @@ file, which is a log entry or another consistency proof. Both files are checked.
 		}
 		if err == nil {
 			err = gate.admit(result)
+		}
+		if err == nil && result.outcome != "" && result.epoch < c.Epoch() && !cmd.Flags().Changed("min-epoch") {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Note: this rests on the keys of epoch %d, and the cluster is in epoch %d. If those keys may have leaked, give --min-epoch.\n", result.epoch, c.Epoch())
 		}
 		switch {
 		case *asJSON && err != nil:
@@ -168,12 +172,17 @@ func checkDecisionFile(c *cluster.Cluster, text []byte) (proven, error) {
 	if err := d.UnmarshalJSON(text); err != nil {
 		return proven{}, err
 	}
+	signers, err := c.InEpoch(d.EpochLinks, func(e *cluster.Cluster) error { return e.Verify(d) })
+	if err != nil {
+		return proven{}, cmp.Or(c.Verify(d), err)
+	}
 	return proven{
 		sentence: fmt.Sprintf("%q was decided %s in round %d", d.Name, vote.Word(d.Value), d.Round),
-		fields:   map[string]any{"name": d.Name, "value": d.Value, "round": d.Round},
+		fields:   map[string]any{"name": d.Name, "value": d.Value, "round": d.Round, "epoch": signers.Epoch()},
+		epoch:    signers.Epoch(),
 		name:     d.Name,
 		outcome:  vote.Word(d.Value),
-	}, c.Verify(d)
+	}, nil
 }
 
 func checkEvidenceFile(c *cluster.Cluster, text []byte) (proven, error) {

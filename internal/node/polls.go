@@ -101,7 +101,7 @@ func (d pollDesk) prove(ctx context.Context, closed polls.Standing) (api.Poll, e
 		return api.Poll{}, err
 	}
 	p := d.describe(closed)[0]
-	p.Proof = proof
+	p.Proof, p.EpochLinks = proof, d.EpochLinks()
 	return p, nil
 }
 
@@ -201,10 +201,11 @@ func (d pollDesk) awaitLog(ctx context.Context, done func() bool) error {
 
 // describe gives the voters the names that the cluster file has for each poll's epoch.
 func (d pollDesk) describe(standings ...polls.Standing) []api.Poll {
-	described, opened := make([]api.Poll, len(standings)), d.home.Roster
+	described, latest := make([]api.Poll, len(standings)), d.roster()
+	opened := latest
 	for i, s := range standings {
 		if i == 0 || s.Cluster != standings[i-1].Cluster {
-			for opened = d.home.Roster; opened.ID() != s.Cluster && opened.Before != nil; {
+			for opened = latest; opened.ID() != s.Cluster && opened.Before != nil; {
 				opened = opened.Before
 			}
 		}

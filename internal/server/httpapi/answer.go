@@ -47,7 +47,7 @@ func statusOf(err error) int {
 		return http.StatusConflict
 	case errors.Is(err, api.ErrFull):
 		return http.StatusTooManyRequests
-	case errors.Is(err, api.ErrClosed):
+	case errors.Is(err, api.ErrClosed), errors.Is(err, api.ErrNotMember):
 		return http.StatusServiceUnavailable
 	}
 	return http.StatusInternalServerError
@@ -70,8 +70,9 @@ func (h *handler) writeError(r *request, err error) {
 	}
 	// A string always encodes.
 	_ = writeJSON(w, code, struct {
-		Error string `json:"error"`
-	}{err.Error()})
+		Error     string `json:"error"`
+		NotMember bool   `json:"not_member,omitzero"`
+	}{err.Error(), errors.Is(err, api.ErrNotMember)})
 }
 
 // Names are checked on the way in, but a peer's error text may hold any bytes.

@@ -26,6 +26,7 @@ type decisionBody struct {
 	Round       uint32 `json:"round"`
 	Cursor      uint64 `json:"cursor,omitzero"`
 	Certificate []byte `json:"certificate,omitzero"`
+	EpochLinks  []byte `json:"epoch_links,omitzero"`
 }
 
 // stateBody has a value only once there is a decision, so that a careless
@@ -75,8 +76,17 @@ func (h *handler) getDecision(w http.ResponseWriter, r *request, name string) er
 		if answer.Certificate, err = h.member.Certificate(name); err != nil {
 			return err
 		}
+		answer.EpochLinks = h.epochLinks()
 		return writeJSON(w, http.StatusOK, answer)
 	})
+}
+
+// epochLinks is for a certificate that the member has returned already.
+func (h *handler) epochLinks() []byte {
+	if h.config.Members == nil {
+		return nil
+	}
+	return h.config.Members.EpochLinks()
 }
 
 // await waits for a decision until ctx's deadline, and then says what is known.

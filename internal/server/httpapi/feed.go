@@ -96,8 +96,9 @@ func (h *handler) readFeed(q feedQuery) (feedBody, error) {
 				if entry.Certificate, err = h.member.Certificate(d.Name); err != nil {
 					return page, err
 				}
+				entry.EpochLinks = h.epochLinks()
 			}
-			page.Decisions, size = append(page.Decisions, entry), size+len(entry.Certificate)
+			page.Decisions, size = append(page.Decisions, entry), size+len(entry.Certificate)+len(entry.EpochLinks)
 			if len(page.Decisions) == q.limit || size >= maxPageCertificates {
 				return page, nil
 			}

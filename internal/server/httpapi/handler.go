@@ -29,7 +29,8 @@ type Config struct {
 
 	// The fields below are optional.
 
-	Polls api.Polls
+	Polls   api.Polls
+	Members api.Members
 	// LoadTokens and LoadCertificate read the member's files again, for
 	// [Server.Reload]. A server with TLS also calls LoadCertificate every second.
 	LoadTokens      func() (apiToken, readToken string, err error)

@@ -41,7 +41,7 @@ func (h *handler) pollRoutes() []route {
 }
 
 func (h *handler) postPoll(_ http.ResponseWriter, r *request) error {
-	terms, err := decodeSole(r, "poll", decodeTerms)
+	terms, err := decodeSole(r, "poll", maxPollBody, decodeTerms)
 	if err != nil {
 		return err
 	}
@@ -49,30 +49,40 @@ func (h *handler) postPoll(_ http.ResponseWriter, r *request) error {
 }
 
 func (h *handler) postBallot(_ http.ResponseWriter, r *request) error {
-	b, err := decodeSole(r, "ballot", decodeBallot)
+	b, err := decodeSole(r, "ballot", maxPollBody, decodeBallot)
 	if err != nil {
 		return err
 	}
 	return r.awaitPoll("ballot", func(ctx context.Context) (api.Poll, error) { return h.config.Polls.Vote(ctx, b.name, b.id, b.yes) })
 }
 
-// awaitPoll puts a poll or a ballot in the log, for as long as the request waits.
+// awaitPoll puts a poll or a ballot in the log, and answers with the poll.
 func (r *request) awaitPoll(noun string, submit func(context.Context) (api.Poll, error)) error {
+	var p api.Poll
+	err := r.awaitRecord(noun, func(ctx context.Context) (err error) {
+		p, err = submit(ctx)
+		return err
+	})
+	return r.writePoll(p, err)
+}
+
+// awaitRecord puts a record in the log, for as long as the request waits.
+func (r *request) awaitRecord(noun string, submit func(context.Context) error) error {
 	wait := r.query.wait(quorumWait)
 	if wait == 0 {
-		r.query.refuse("wait is too short: a %s is answered only once it is in the log", noun)
+		r.query.refuse("wait is too short: the %s is answered only once it is in the log", noun)
 	}
 	if r.query.err != nil {
 		return r.query.err
 	}
 	ctx, cancel := r.waitFor(wait)
 	defer cancel()
-	p, err := submit(ctx)
+	err := submit(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return errorf(http.StatusGatewayTimeout,
 			"the wait ended before the %s was in the log, perhaps for lack of a quorum; it may still take effect, and a repeat is harmless", noun)
 	}
-	return r.writePoll(p, err)
+	return err
 }
 
 func (h *handler) getPoll(_ http.ResponseWriter, r *request) error {
@@ -143,8 +153,8 @@ func (h *handler) getPolls(_ http.ResponseWriter, r *request) error {
 }
 
 // decodeSole reads a body with one item. A refusal of a second could not take back the first.
-func decodeSole[T any](r *request, noun string, decode func(*jsontext.Decoder) (T, error)) (item T, err error) {
-	body, err := r.readBody(maxPollBody)
+func decodeSole[T any](r *request, noun string, limit int64, decode func(*jsontext.Decoder) (T, error)) (item T, err error) {
+	body, err := r.readBody(limit)
 	if err != nil {
 		return item, err
 	}

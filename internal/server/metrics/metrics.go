@@ -53,6 +53,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 
 	s.readiness(status)
 	s.process(c.process)
+	s.epochGauges(status)
 	s.gauge("members", "Members in the cluster.", float64(status.Members))
 	s.gauge("quorum", "Members that make a quorum.", float64(status.Quorum))
 	s.gauge("stored_decisions", "Questions decided here, ever.", float64(status.Decided))

@@ -38,6 +38,8 @@ var (
 			"count":       display.Count[int],
 			"total":       display.Count[uint64],
 			"whyNotReady": api.WhyNotReady,
+			"standing":    api.DescribeStanding,
+			"title":       title,
 			"word":        vote.Word,
 			"lines":       lines,
 			"excerpt":     excerpt,

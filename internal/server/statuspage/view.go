@@ -48,7 +48,9 @@ type pollView struct {
 func newView(ctx context.Context, source Source) *view {
 	v := &view{Status: source.Member.Status(), Now: time.Now().UTC(), Unread: map[string]string{}}
 	v.names = api.MemberNames(v.Status)
-	v.Rows = append(slices.Clone(v.Peers), api.Peer{Member: v.Member, Name: v.Name, Connected: true})
+	if v.Rows = slices.Clone(v.Peers); v.Member >= 0 {
+		v.Rows = append(v.Rows, api.Peer{Member: v.Member, Name: v.Name, Connected: true})
+	}
 	slices.SortFunc(v.Rows, func(a, b api.Peer) int { return a.Member - b.Member })
 	for _, row := range v.Rows {
 		if row.Connected {

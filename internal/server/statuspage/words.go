@@ -49,4 +49,11 @@ func coarse(d time.Duration) string {
 	return fmt.Sprintf("%d days", d/(24*time.Hour))
 }
 
+// title starts one of the member's own phrases with a capital letter.
+func title(phrase any) string {
+	text := fmt.Sprint(phrase)
+	first := min(1, len(text))
+	return strings.ToUpper(text[:first]) + text[first:]
+}
+
 func moment(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04 UTC") }

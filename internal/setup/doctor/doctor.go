@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
@@ -40,6 +41,9 @@ func (r Report) Count(level Level) int {
 // Options narrows an examination.
 type Options struct {
 	Offline bool // connect to nobody
+	Join    bool // the cluster file need not list the member
+	// Status, if set, asks the member through its API. It is called only if the member runs.
+	Status func(context.Context) (api.Status, error)
 }
 
 // Examine checks the member in a folder. It goes on after a problem as far as
@@ -50,7 +54,7 @@ func Examine(ctx context.Context, dir string, options Options) Report {
 		e.problem("folder", err, "")
 		return e.report
 	}
-	h := e.checkFiles()
+	h := e.checkFiles(options.Join)
 	e.checkPermissions(h)
 	if h == nil {
 		return e.report
@@ -61,6 +65,9 @@ func Examine(ctx context.Context, dir string, options Options) Report {
 	e.checkListeners(h, running)
 	if !options.Offline {
 		e.checkPeers(ctx, h, running)
+	}
+	if !options.Offline && running && options.Status != nil {
+		e.checkChanges(ctx, options.Status)
 	}
 	return e.report
 }

@@ -132,7 +132,7 @@ func TestListeners(t *testing.T) {
 	defer taken.Close()
 	expect(t, Examine(t.Context(), h.Dir, offline), Problem, "listeners", "change api_listen")
 
-	h.Roster.Members[0].Address, h.Settings.APIListen = "north.example:1", "0.0.0.0:2"
+	h.Entry.Address, h.Settings.APIListen = "north.example:1", "0.0.0.0:2"
 	e := new(examination)
 	e.checkListeners(h, true)
 	expect(t, e.report, Warning, "listeners", "peers dial north.example:1")

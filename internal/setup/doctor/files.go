@@ -22,7 +22,7 @@ const (
 )
 
 // checkFiles returns the member, or nil if its files do not make one.
-func (e *examination) checkFiles() *home.Home {
+func (e *examination) checkFiles(joining bool) *home.Home {
 	if settings, err := home.LoadSettings(e.dir); e.loaded("settings", err) {
 		if overrides := home.Overrides(); len(overrides) > 0 {
 			e.ok("settings", "%s is valid, and the environment sets %s", home.SettingsFile, strings.Join(overrides, ", "))
@@ -40,7 +40,11 @@ func (e *examination) checkFiles() *home.Home {
 	if r, err := home.LoadRoster(e.dir); e.loaded("cluster", err) {
 		e.checkRoster(r)
 	}
-	h, err := home.LoadForCeremony(e.dir)
+	loadWithoutShares, load := home.LoadForCeremony, home.Load
+	if joining {
+		loadWithoutShares, load = home.LoadToJoin, home.LoadToJoin
+	}
+	h, err := loadWithoutShares(e.dir)
 	if err != nil {
 		if e.report.Count(Problem) == 0 {
 			e.problem("member", err, "")
@@ -48,8 +52,8 @@ func (e *examination) checkFiles() *home.Home {
 		return nil
 	}
 	// Peers can be checked before the key ceremony, so h stays in use.
-	if _, err := home.Load(e.dir); e.loaded("member", err) {
-		e.ok("member", "this is member %d, %s", h.Self, h.Roster.Members[h.Self].Name)
+	if _, err := load(e.dir); e.loaded("member", err) {
+		e.checkStanding(h)
 	}
 	return h
 }

@@ -23,7 +23,7 @@ const (
 func (e *examination) checkListeners(h *home.Home, running bool) {
 	const check = "listeners"
 	before, settings := len(e.report), h.Settings
-	if address := h.Roster.Members[h.Self].Address; home.IsLoopback(settings.PeerListen) && !home.IsLoopback(address) {
+	if address := h.Entry.Address; home.IsLoopback(settings.PeerListen) && !home.IsLoopback(address) {
 		_, port, _ := roster.SplitAddress(settings.PeerListen)
 		e.warn(check, fmt.Sprintf("peers dial %s, but the member listens only on %s", address, settings.PeerListen),
 			fmt.Sprintf(`unless a proxy forwards to that, set peer_listen = "0.0.0.0:%d" in %s`, port, home.SettingsFile))
@@ -79,12 +79,18 @@ func probeAll(ctx context.Context, h *home.Home, selfToo bool) []error {
 
 func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool) {
 	members, results := h.Roster.Members, probeAll(ctx, h, running)
-	reached := 1
+	reached := 0
+	if h.Self >= 0 {
+		reached++
+	}
 	for i, m := range members {
 		switch err := results[i]; {
 		case i == h.Self && err != nil:
 			e.warn("own address", err.Error(), "ask a peer to run `verdict doctor`, as some routers keep a machine from reaching its own public address")
 		case i == h.Self:
+		case errors.Is(err, transport.ErrNotAdmitted):
+			reached++
+			e.warn("peer "+m.Name, err.Error(), "ask its operator to run `verdict members change --add` with this member's entry")
 		case err != nil:
 			e.problem("peer "+m.Name, err, peerRemedy(err))
 		default:
@@ -92,7 +98,11 @@ func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool
 			e.ok("peer "+m.Name, "%s answers with the right key and the same cluster", m.Address)
 		}
 	}
-	detail := fmt.Sprintf("%d of %d members, counting this one, are within reach, and a decision needs %d", reached, len(members), len(members)-h.Roster.Tolerated())
+	counted := "members, counting this one,"
+	if h.Self < 0 {
+		counted = "members"
+	}
+	detail := fmt.Sprintf("%d of %d %s are within reach, and a decision needs %d", reached, len(members), counted, len(members)-h.Roster.Tolerated())
 	if len(members)-reached > h.Roster.Tolerated() {
 		e.problem("quorum", errors.New(detail), "mend the peers above")
 	} else {
@@ -101,6 +111,9 @@ func (e *examination) checkPeers(ctx context.Context, h *home.Home, running bool
 }
 
 func peerRemedy(err error) string {
+	if _, ok := errors.AsType[*transport.RemovedError](err); ok {
+		return "start this member once, so that it learns of its removal"
+	}
 	if _, ok := errors.AsType[*transport.MismatchError](err); ok {
 		return "check its address, and compare `verdict cluster fingerprint` and `verdict version` with its operator"
 	}
