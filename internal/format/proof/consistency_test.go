@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/verdict-bft/verdict/internal/sim/keyring"
 	"github.com/verdict-bft/verdict/types"
 )
 
@@ -51,10 +50,10 @@ func (l letters) checkpoint() types.Checkpoint {
 	return types.Checkpoint{Size: uint64(len(l)), Root: FormatRoot(l.root())}
 }
 
-func (l letters) prove(ring *keyring.Ring, earlier int) Consistency {
+func (l letters) prove(ring *ring, earlier int) Consistency {
 	c := Consistency{Checkpoint{Size: uint64(len(l)), Root: l.root()}, l.subproof(earlier, true)}
 	for _, member := range []int{0, 2, 3} {
-		c.Signatures = append(c.Signatures, Signature{member, ring.Secrets[member].Signer.Sign(RootMessage(ring.Rules, c.Size, c.Root))})
+		c.Signatures = append(c.Signatures, Signature{member, ring.Signers[member].Sign(RootMessage(ring.Rules, c.Size, c.Root))})
 	}
 	return c
 }

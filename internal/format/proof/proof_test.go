@@ -2,6 +2,7 @@ package proof
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -9,19 +10,36 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
-	"github.com/verdict-bft/verdict/internal/sim/keyring"
+	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// sample proves that "b" is the second of three entries.
-func sample(t testing.TB) (*keyring.Ring, Proof) {
-	ring, err := keyring.Real(sign.Ed25519, 4)
-	if err != nil {
-		t.Fatal(err)
+// ring is the keys of four members. Package keyring would import this package.
+type ring struct {
+	Rules   *vote.Rules
+	Signers []sign.Signer
+}
+
+func newRing(t testing.TB) *ring {
+	r, random := &ring{}, rand.NewChaCha8([32]byte{})
+	var public []sign.PublicKey
+	for range 4 {
+		key, err := sign.Generate(sign.Ed25519, random)
+		if err != nil {
+			t.Fatal(err)
+		}
+		r.Signers, public = append(r.Signers, key), append(public, key.Public())
 	}
+	r.Rules = &vote.Rules{Cluster: [32]byte{1}, Members: len(public), Verifier: sign.NewVerifier(public)}
+	return r
+}
+
+// sample proves that "b" is the second of three entries.
+func sample(t testing.TB) (*ring, Proof) {
+	ring := newRing(t)
 	a, b, c := tlog.RecordHash([]byte("a")), tlog.RecordHash([]byte("b")), tlog.RecordHash([]byte("c"))
 	p := Proof{Checkpoint{Size: 3, Root: tlog.NodeHash(tlog.NodeHash(a, b), c)}, tlog.RecordProof{a, c}}
 	for _, member := range []int{0, 2, 3} {
-		p.Signatures = append(p.Signatures, Signature{member, ring.Secrets[member].Signer.Sign(RootMessage(ring.Rules, p.Size, p.Root))})
+		p.Signatures = append(p.Signatures, Signature{member, ring.Signers[member].Sign(RootMessage(ring.Rules, p.Size, p.Root))})
 	}
 	return ring, p
 }
