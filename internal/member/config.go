@@ -97,6 +97,8 @@ type Limits struct {
 	Deadlines     int
 	// PeerMaxPending is that of questions.Config.
 	PeerMaxPending int
+	// These are the scales of handover.Config.
+	ReportPage, ReportScratch int
 	// These are the scales of log.Config.
 	LogPipeline, LogWindow, LogSlotLife uint64
 	LogUnit                             int

@@ -54,7 +54,7 @@ func (m *Member) HasWork(w Worker) bool {
 	case Intake:
 		return m.Senders() > 0
 	case VoteWriter:
-		return m.seat != m.Epoch() || m.engine.Dirty() || len(m.votes.journal) > 0
+		return m.freezeDue() || m.engine.Dirty() || len(m.votes.journal) > 0
 	case DecisionWriter:
 		return m.decisions.wanted
 	case DeadlineWriter:
@@ -78,10 +78,10 @@ func (m *Member) Begin(now time.Duration, w Worker) (job *Job) {
 	case Intake:
 		job = m.beginIntake()
 	case VoteWriter:
-		if m.seat == m.Epoch() {
-			job = m.beginVoteWrite()
-		} else {
+		if m.freezeDue() {
 			job = m.beginFreeze()
+		} else {
+			job = m.beginVoteWrite()
 		}
 	case DecisionWriter:
 		job = m.beginDecisionSync()

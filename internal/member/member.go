@@ -45,6 +45,7 @@ type Member struct {
 	seat   *epochs.Epoch // the engine's
 
 	engine    *questions.Engine
+	handover  carryOver
 	deadlines *deadline.Schedule
 	overdue   *Ticket // of the proposals for the deadlines that have passed
 
@@ -148,7 +149,7 @@ func (m *Member) Fail(err error) { m.engine.Fail(err) }
 
 // Footprint returns the size of each queue, quota and buffer, beside its limit.
 func (m *Member) Footprint() []limit.Use {
-	return slices.Concat(m.inbox.footprint(), m.deadlines.Footprint(), m.engine.Footprint(), m.log.machine.Footprint(), m.appFootprint())
+	return slices.Concat(m.inbox.footprint(), m.deadlines.Footprint(), m.engine.Footprint(), m.log.machine.Footprint(), m.appFootprint(), m.handoverFootprint())
 }
 
 // Close saves what is worth saving, stops the member and closes its stores. No Job

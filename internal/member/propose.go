@@ -19,7 +19,7 @@ func (m *Member) Durable(t Ticket) bool {
 }
 
 // Propose takes all the proposals or none. It fails with api.ErrConflict,
-// api.ErrFull or api.ErrClosed.
+// api.ErrFull, api.ErrClosed or ErrNotMember.
 func (m *Member) Propose(now time.Duration, proposals []questions.Proposal) (Ticket, error) {
 	if !m.enter(now) {
 		return Ticket{}, api.ErrClosed
@@ -29,6 +29,9 @@ func (m *Member) Propose(now time.Duration, proposals []questions.Proposal) (Tic
 }
 
 func (m *Member) propose(proposals []questions.Proposal) (Ticket, error) {
+	if m.Epoch().Self < 0 {
+		return Ticket{}, ErrNotMember
+	}
 	needs, err := m.engine.Propose(m.now, proposals)
 	if err != nil {
 		return Ticket{}, err
@@ -52,6 +55,9 @@ func (m *Member) openDeadlines() (err error) {
 func (m *Member) SetDeadlines(now time.Duration, deadlines []api.Deadline) (Ticket, error) {
 	if !m.enter(now) {
 		return Ticket{}, api.ErrClosed
+	}
+	if m.Epoch().Self < 0 {
+		return Ticket{}, ErrNotMember
 	}
 	flush, err := m.deadlines.Set(deadlines)
 	if err != nil {

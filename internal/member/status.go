@@ -38,9 +38,7 @@ func (m *Member) Status() api.Status {
 		m.describeQuota(&status)
 	}
 	m.describeApp(&status)
-	for _, e := range m.engine.Evidence() {
-		status.Evidence = append(status.Evidence, e.Public())
-	}
+	status.Evidence = m.appendEvidence(status.Evidence)
 	return status
 }
 

@@ -52,7 +52,7 @@ func (m *Member) beginVoteWrite() *Job {
 	journal := v.journal
 	v.journal = nil
 	if v.file.Size() > v.replaceAt {
-		return m.beginVoteLogReplacement(slices.Concat(termRecords(m.seat), m.engine.Checkpoint(), m.logMark(), journal))
+		return m.beginVoteLogReplacement(slices.Concat(m.epochRecords(m.seat), m.engine.Checkpoint(), m.logMark(), journal))
 	}
 	records, began := append(journal, m.engine.Flush()...), m.now
 	if len(records) == 0 {

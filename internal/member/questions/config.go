@@ -3,6 +3,7 @@ package questions
 import (
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
@@ -43,6 +44,8 @@ type Config struct {
 	Paused bool
 	// Flushes is above the number of any flush that an earlier engine's Ticket names.
 	Flushes uint64
+	// Stats are the earlier engines' counts, or zero.
+	Stats api.Stats
 
 	// Run must differ each time the member starts.
 	Run uint64

@@ -28,6 +28,11 @@ type env struct {
 func (e *env) holds(key vote.Key) bool { return e.paused && key.Namespace() == vote.UserNamespace }
 
 func newEnv(config Config) *env {
+	stats := config.Stats
+	if stats.Rounds.Bounds == nil {
+		stats.Rounds = api.NewHistogram(0, 1, 2, 3, 4, 6, 10, 20, 50)
+		stats.Latency = api.NewHistogram(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60)
+	}
 	return &env{
 		config: config,
 		paused: config.Paused,
@@ -39,10 +44,7 @@ func newEnv(config Config) *env {
 			GroupProofs:     config.Rules.Group != nil,
 		},
 		limits: newLimits(config.MaxPending, cmp.Or(config.PeerMaxPending, usualMaxPending), config.Rules.Members),
-		stats: api.Stats{
-			Rounds:  api.NewHistogram(0, 1, 2, 3, 4, 6, 10, 20, 50),
-			Latency: api.NewHistogram(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60),
-		},
+		stats:  stats,
 	}
 }
 
