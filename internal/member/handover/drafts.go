@@ -65,6 +65,10 @@ func (h *Heir) readDrafts() {
 }
 
 func (h *Heir) readDraft(peer int, d *draftReader) {
+	if h.overdrawn(peer) {
+		d.level = true // the rest of its list must wait for the pause, and for more space
+		return
+	}
 	if r := d.reading; r != nil {
 		if h.advance(r) {
 			d.rounds++

@@ -3,6 +3,7 @@ package handover
 import (
 	"time"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 )
 
@@ -12,7 +13,7 @@ import (
 // account is what we have stored on one reporter's word since we last took over.
 type account struct {
 	scratch int    // bytes
-	listed  uint64 // decisions, in the pages that were free
+	listed  uint64 // decisions, counting each part that was free as a full page
 }
 
 // allowance is the scratch space of each reporter. It doubles while a report needs more and
@@ -34,14 +35,15 @@ func (h *Heir) overdrawn(reporter int) bool {
 }
 
 // chargePart counts a part that is about to be stored. An honest list is no longer than our
-// own feed, once we hold its decisions, so twice that length is free.
+// own feed, once we hold its decisions, so pages and volumes for three times that length are free.
 func (h *Heir) chargePart(r *reading, p *part) {
 	if r.trust == agreed {
 		return
 	}
 	decisions, _ := h.store.Len(questions.FeedStream)
 	a := &h.peer(r.reporter).account
-	if listed := a.listed + uint64(h.config.PageSize); p.Kind == PagePart && listed <= 2*(decisions-h.progress.feed) {
+	ofList := p.Kind == PagePart || p.Kind == VolumePart && len(p.data) <= h.config.PageSize*vote.MaxName
+	if listed := a.listed + uint64(h.config.PageSize); ofList && listed <= 3*(decisions-h.progress.feed) {
 		a.listed = listed
 	} else {
 		a.scratch += len(p.data)

@@ -111,12 +111,18 @@ func (r *requests) receiveReply(member int, id uint32, a answer) {
 }
 
 // receiveListing reports whether the listing answers a poll. A peer whose feed is
-// not the one that we named lists its own from the start.
+// not the one that we named lists its own from the start. After a change of members,
+// a listing never begins before the peer's decisions of this epoch.
 func (r *requests) receiveListing(member int, a answer) bool {
 	l, from := &r.lines[member], a.listing.From
 	i := slices.IndexFunc(l.open, func(x exchange) bool {
 		return x.poll != nil && (*x.poll == from || x.poll.Feed != from.Feed && from.Position == 0)
 	})
+	if i < 0 && r.config.Term > 0 {
+		i = slices.IndexFunc(l.open, func(x exchange) bool {
+			return x.poll != nil && (x.poll.Feed != from.Feed || x.poll.Position < from.Position)
+		})
+	}
 	if i >= 0 {
 		r.end(l, i, a)
 	}

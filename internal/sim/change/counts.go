@@ -17,6 +17,12 @@ type Counts struct {
 	EpochsSlept uint64 `json:"epochs_slept"` // changes that a member was away for
 	Refreshes   uint64 `json:"refreshes"`    // members that found their peers gone, and got the current cluster file
 	Retirements uint64 `json:"retirements"`
+
+	Questions    uint64 `json:"questions"`
+	Hidden       uint64 `json:"hidden_certificates"` // that only the liars could have held when an epoch closed
+	FalseReports uint64 `json:"false_reports"`
+	Replays      uint64 `json:"replays"` // of an epoch's votes to a member of the next
+	Leaks        uint64 `json:"leaks"`   // of all keys of an epoch
 }
 
 func (c *Counts) add(other Counts) {
@@ -28,6 +34,11 @@ func (c *Counts) add(other Counts) {
 	c.EpochsSlept += other.EpochsSlept
 	c.Refreshes += other.Refreshes
 	c.Retirements += other.Retirements
+	c.Questions += other.Questions
+	c.Hidden += other.Hidden
+	c.FalseReports += other.FalseReports
+	c.Replays += other.Replays
+	c.Leaks += other.Leaks
 }
 
 // RunMany plays consecutive seeds in parallel, and calls done after each. If any fail,

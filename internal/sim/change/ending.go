@@ -10,7 +10,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
 
-// patience is how long after healing a goal may stay out of reach.
+// patience is how long after healing, or after the last sleeper has woken, a goal may stay out of reach.
 const patience = 10_000 * delay
 
 // healAll ends all faults but the liars', and starts to wait for the members to finish.
@@ -21,7 +21,7 @@ func (r *run) healAll() {
 }
 
 func (r *run) await() {
-	late := r.clock.Now() > r.heal+patience
+	late := r.clock.Now() > max(r.heal, r.wokeAt)+patience
 	r.finished = !slices.ContainsFunc(r.goals, func(reached func(bool) bool) bool { return !reached(late) })
 	for _, m := range r.machines {
 		if m.honest() && m.running() && (r.finished || r.oneIn(8)) {

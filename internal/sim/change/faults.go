@@ -100,6 +100,7 @@ func (r *run) sleep(m *machine) {
 		if m.asleep = false; r.oneIn(4) {
 			r.giveCurrentFile(m)
 		}
+		r.wokeAt = r.clock.Now()
 		r.start(m)
 	}
 	doze()

@@ -154,6 +154,12 @@ func (o outlet) Send(to int, m member.Message) {
 			}
 		}
 	}
+	for _, lose := range r.losing {
+		var arrives bool
+		if m, arrives = lose(o.from, to, m); !arrives {
+			return
+		}
+	}
 	r.carry(o.from.number, to, m)
 }
 

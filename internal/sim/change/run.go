@@ -40,6 +40,7 @@ type run struct {
 	writers  []*writer
 	story    io.Writer // or nil
 	counts   Counts
+	wokeAt   time.Duration // when a sleeper last woke
 	finished bool
 }
 
@@ -51,6 +52,8 @@ type hooks struct {
 	sending []func(from *machine, to int, message member.Message)
 	// tampering turns what a liar sends into what the peer gets, which may be nothing.
 	tampering []func(from *machine, to int, message member.Message) (member.Message, bool)
+	// losing is the same for what the network does to any machine's message.
+	losing []func(from *machine, to int, message member.Message) (member.Message, bool)
 	// stepped runs after each step of an honest machine, and must not call its host.
 	stepped []func(m *machine)
 	// started and stopped hear of any machine's process.
@@ -94,6 +97,7 @@ func newRun(s *scenario, d dice, story io.Writer) *run {
 	r.enlistOperators()
 	r.enlistWriters()
 	r.enlistLiars()
+	r.enlistAskers()
 	r.scheduleFaults()
 	r.setFinalGoals()
 	return r
