@@ -26,6 +26,9 @@ type carryOver struct {
 
 func (m *Member) newEngine() (*questions.Engine, error) {
 	c := &m.config
+	if m.seat != m.Epoch() && c.Rules.Group != nil {
+		c.Shares = noShares{} // this engine only waits to be frozen, and its shares may be gone
+	}
 	return questions.New(questions.Config{
 		Self:            max(c.Self, 0),
 		Rules:           c.Rules,
