@@ -61,6 +61,8 @@ func printChangeCounts(cmd *cobra.Command, seed uint64, c change.Counts) error {
 	fmt.Fprintf(table, "runs\t%d from seed %d, with no violation\n", c.Runs, seed)
 	fmt.Fprintf(table, "changes\t%d, after which %d members retired\n", c.Changes, c.Retirements)
 	fmt.Fprintf(table, "log\t%d entries\n", c.Entries)
+	fmt.Fprintf(table, "questions\t%d, with %d certificates hidden at a change\n", c.Questions, c.Hidden)
+	fmt.Fprintf(table, "attacks\t%d false reports, %d replays of old votes, and %d leaks of old keys\n", c.FalseReports, c.Replays, c.Leaks)
 	fmt.Fprintf(table, "survived\t%d crashes, %d epochs slept through, and %d starts from the current list\n", c.Crashes, c.EpochsSlept, c.Refreshes)
 	return table.Flush()
 }

@@ -25,7 +25,6 @@ type forgers struct {
 	replayed map[[3]int]bool
 
 	hides, meddles, replays bool
-	lie                     lie
 }
 
 // overheard are one term's honest votes on questions.
@@ -37,7 +36,7 @@ type overheard struct {
 func (a *askers) enlistForgers() {
 	f := &forgers{
 		askers: a, parts: map[handover.Address][]byte{}, unheard: map[[2]int]time.Duration{}, replayed: map[[3]int]bool{},
-		hides: !a.oneIn(4), meddles: !a.oneIn(4), replays: a.oneIn(2), lie: lie(a.IntN(int(lies))),
+		hides: !a.oneIn(4), meddles: !a.oneIn(4), replays: a.oneIn(2),
 	}
 	a.sending = append(a.sending, f.overhear)
 	a.tampering = append(a.tampering, f.tamper)

@@ -24,12 +24,16 @@ const (
 	lies
 )
 
+func (l lie) String() string {
+	return [lies]string{"true", "empty", "biased", "two-faced", "unproved", "revealing", "endless"}[l]
+}
+
 // answer races a machine's own answer to a request for a report.
 func (f *forgers) answer(as, to *machine, request handover.Message) {
 	reply := handover.Message{ID: request.ID}
 	switch term := int(request.ID); request.Frame {
 	case handover.AskRoot:
-		if term < f.leaked {
+		if term < f.leaked || f.lie != noLie && term < to.term {
 			f.report(as, to, term)
 		}
 		return

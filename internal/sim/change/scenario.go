@@ -32,6 +32,7 @@ type scenario struct {
 	greetings bool // members check that they are no restored backups
 	appends   int  // in each epoch, or around its end
 	questions int  // in each epoch, and half as many again around its end
+	lie       lie
 	leaks     bool // the liars get all keys of each epoch that has been handed over
 
 	bound    time.Duration // on a message's delay, once the network has healed
@@ -95,7 +96,7 @@ func newScenario(d dice) *scenario {
 		appends:   pick(d, 0, 1, 2, 2, 4),
 		bound:     pick(d, delay/10, delay/2, delay, delay, 2*delay),
 	}
-	s.questions, s.leaks = pick(d, 1, 2, 4, 8), d.oneIn(2)
+	s.questions, s.lie, s.leaks = pick(d, 1, 2, 4, 8), lie(d.IntN(int(lies))), d.oneIn(2)
 	s.limits.ReportPage, s.limits.ReportScratch = pick(d, 0, 1, 2, 3), pick(d, 64, 4<<10, 4<<10)
 	s.syncTime, s.lag = pick(d, 0, s.bound/10, s.bound/2, s.bound), pick(d, 0, 0, s.bound/2)
 	s.first = s.recruit(d, nil, pick(d, 1, 2, 3, 4, 4, 4, 4, 4, 4, 4, 5, 7))
@@ -205,7 +206,7 @@ func (s *scenario) String() string {
 	var b strings.Builder
 	line := func(format string, args ...any) { fmt.Fprintf(&b, format+"\n", args...) }
 	line("first members: %v, threshold signatures %t, appends in each epoch %d", s.first, s.threshold, s.appends)
-	line("questions in each epoch: %d, old keys leak: %t", s.questions, s.leaks)
+	line("questions in each epoch: %d, the liars' reports: %s, old keys leak: %t", s.questions, s.lie, s.leaks)
 	for i, step := range s.steps {
 		moved := ""
 		if step.moved >= 0 {

@@ -54,7 +54,7 @@ func (m mutation) sources(t *testing.T) map[string]string {
 }
 
 func TestMutationsFitTheCode(t *testing.T) {
-	for _, m := range slices.Concat(faults, rules, changeRules, pollRules, memberRules, logRules, linkRules) {
+	for _, m := range slices.Concat(faults, rules, changeRules, handoverRules, pollRules, memberRules, logRules, linkRules) {
 		t.Run(m.name, func(t *testing.T) {
 			if len(m.sources(t)) == 0 || len(m.catchers) == 0 {
 				t.Fatal("it needs an edit and a test")

@@ -1,0 +1,64 @@
+package change
+
+import (
+	"testing"
+
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/sim/parallel"
+)
+
+// questionsOnly returns a run with a calm network and many questions, in which a liar is a
+// member throughout. In two changes, the honest members first all stay and then all go, or
+// the other way round. One member of the second list sleeps through the first change.
+func questionsOnly(seed uint64) *run {
+	d := newDice(seed)
+	s := &scenario{
+		plans: make([]machinePlan, 7), first: []int{0, 1, 2, 3},
+		steps:     []step{{members: []int{0, 3, 2, 1}, moved: -1}, {members: []int{0, 4, 5, 6}, moved: -1}},
+		threshold: seed%4 == 3, questions: 16, lie: lie(seed % uint64(lies)), leaks: true, bound: delay / 2, syncTime: delay / 20,
+		settings: member.Settings{Delay: delay, CoordinatorFrom: 10, MaxPending: 200, NewLogRules: true},
+		limits:   member.Limits{ReportPage: 8, ReportScratch: 16 << 10},
+	}
+	for number := range s.plans {
+		s.plans[number].heirOf = number
+	}
+	if s.plans[0].role = lying; seed%2 == 0 {
+		s.steps[0].members, s.steps[1].members = []int{0, 4, 5, 6}, []int{6, 5, 4, 0}
+	}
+	s.steps[0].pause, s.steps[1].pause = 10*delay, 10*delay
+	r := newRun(s, d, nil)
+
+	// The sleeper stops as soon as it has the link, and wakes once the old keys have leaked.
+	sleeper, napped := s.steps[0].members[1], false
+	r.stepped = append(r.stepped, func(m *machine) {
+		if m.number != sleeper || m.term != 1 || napped {
+			return
+		}
+		napped = true
+		r.clock.After(0, func() {
+			r.stop(m)
+			r.clock.After(60*delay, func() { r.start(m) })
+		})
+	})
+	return r
+}
+
+func TestQuestionsComeThroughTheLiars(t *testing.T) {
+	counts := make([]Counts, lies+4)
+	err := parallel.Each(t.Context(), len(counts), func(i int) error {
+		r := questionsOnly(uint64(i))
+		err := r.play()
+		counts[i] = r.counts
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var total Counts
+	for _, c := range counts {
+		total.add(c)
+	}
+	if t.Logf("%+v", total); total.Hidden == 0 || total.FalseReports == 0 || total.Replays == 0 || total.Leaks == 0 {
+		t.Errorf("the runs have left an attack out: %+v", total)
+	}
+}
