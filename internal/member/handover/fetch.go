@@ -38,7 +38,7 @@ func (r *reading) source(peer int) *source {
 func (h *Heir) chooseSource(r *reading) (best int, found bool) {
 	free := func(number int) bool {
 		p := h.peer(number)
-		return p.linked && len(p.requests) < window && h.due(r.source(number).restUntil)
+		return p.linked && len(p.requests) < window && h.due(p.busyUntil) && h.due(r.source(number).restUntil)
 	}
 	if r.trust != agreed {
 		return r.reporter, !h.overdrawn(r.reporter) && free(r.reporter)
@@ -88,6 +88,15 @@ func (h *Heir) end(peer int, q *request, delivered bool) {
 		s.failures = 0
 	} else if s.restUntil <= h.now {
 		s.failures, s.restUntil = s.failures+1, h.now+h.config.Delay<<min(s.failures, maxDoublings)
+	}
+}
+
+// putOff ends a request that a peer is too busy for.
+func (h *Heir) putOff(peer int, id uint32) {
+	p := h.peer(peer)
+	if i := slices.IndexFunc(p.requests, func(q *request) bool { return q.id == id }); i >= 0 {
+		h.end(peer, p.requests[i], true)
+		p.busyUntil = h.now + h.config.Delay/2
 	}
 }
 

@@ -109,6 +109,7 @@ type peer struct {
 	linked    bool
 	requests  []*request // oldest first
 	doublings int        // of our patience with it, on this link
+	busyUntil time.Duration
 	account
 	petitioner
 }
@@ -213,8 +214,10 @@ func (h *Heir) Receive(now time.Duration, from int, frame []byte) *Work {
 		return h.checkReply(from, head, frame)
 	case GiveDraft, GiveRoot:
 		return h.checkRoot(from, head, frame)
+	case Busy:
+		return &Work{frame: frame, finish: func(Message) { h.putOff(from, head.ID) }}
 	default:
-		return &Work{frame: frame, finish: func(m Message) { h.petition(from, m) }}
+		return h.checkRequest(from, head, frame)
 	}
 }
 
@@ -251,13 +254,12 @@ func (h *Heir) checkRoot(from int, head Message, frame []byte) *Work {
 
 // Footprint returns how much the fullest peer uses of each limit.
 func (h *Heir) Footprint() []limit.Use {
-	requests, petitions, scratch := 0, 0, 0
+	requests, scratch := 0, 0
 	for _, p := range h.peers {
-		requests, petitions, scratch = max(requests, len(p.requests)), max(petitions, len(p.petitions)), max(scratch, p.scratch)
+		requests, scratch = max(requests, len(p.requests)), max(scratch, p.scratch)
 	}
 	return []limit.Use{
 		{What: "requests for reports out to a peer", Used: requests, Limit: window},
-		{What: "a peer's requests for reports that wait", Used: petitions, Limit: maxPetitions},
 		{What: "certificates being fetched for reports", Used: len(h.claims), Limit: len(h.peers) * window * MaxNames},
 		// The answers that are on their way when the allowance runs out come on top.
 		{What: "bytes stored on one reporter's word", Used: scratch, Limit: h.allowance.bytes + 4*window*MaxPart},

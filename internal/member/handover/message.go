@@ -22,6 +22,7 @@ const (
 	GivePart                                                   // ID, and Data unless the sender lacks the part
 	AskCertificates                                            // ID, Answers
 	GiveCertificates                                           // ID, Bundles
+	Busy                                                       // ID is that of a request which is beyond its sender's budget
 )
 
 // maxVotes bounds the votes in a message. A sender stops one certificate short of it.
@@ -65,7 +66,7 @@ func Parse(frame []byte) (Message, error) {
 	r := codec.NewReader(frame)
 	m := peek(r)
 	switch m.Frame {
-	case AskRoot:
+	case AskRoot, Busy:
 	case GiveDraft, GiveRoot, GivePart:
 		m.Data = r.Bytes(min(len(r.Rest()), MaxPart))
 	case AskPart:

@@ -192,9 +192,7 @@ func (h *Heir) Snapshot(stands []questions.Stand) *Snapshot {
 func (h *Heir) Reported(s *Snapshot) {
 	h.progress.reported, h.progress.report, h.writing, h.stirred = s.progress.reported, s.progress.report, false, true
 	for _, peer := range h.view.Latest.Peers {
-		if h.peer(peer).linked {
-			h.petition(peer, Message{Frame: AskRoot, ID: uint32(s.list.term)})
-		}
+		h.peer(peer).wantsRoot = h.peer(peer).linked
 	}
 }
 

@@ -12,14 +12,12 @@ import (
 const (
 	costOfFrame  = 20 * time.Microsecond
 	costOfByte   = time.Nanosecond
-	costOfName   = 3 * time.Microsecond
+	costOfName   = 5 * time.Microsecond
 	costOfHash   = 300 * time.Nanosecond
 	serverCredit = 2 * time.Second // how far ahead a peer may spend
 )
 
 const (
-	// maxPetitions is how many of a peer's requests wait. An honest peer has fewer out.
-	maxPetitions = 4 * window
 	// maxHashed keeps one answer short, however its certificates are scattered over batches.
 	maxHashed = 32 * vote.MaxBatch
 	// bulkSize is the size of an answer that votes should not wait for.
@@ -30,69 +28,88 @@ const (
 	listPeriod  = time.Millisecond
 )
 
-// petitioner is what one peer has asked of us.
+// petitioner is what one peer waits for, and has cost.
 type petitioner struct {
-	petitions  []Message
-	wantsDraft bool
-	paidAt     time.Duration
+	wantsRoot, wantsDraft bool
+	paidAt                time.Duration
 }
 
-func (h *Heir) petition(from int, m Message) {
-	if p := h.peer(from); len(p.petitions) < maxPetitions {
-		p.petitions = append(p.petitions, m)
+// checkRequest makes the work for a request. The answer is made beside the member, so that
+// a joiner that copies the history holds up no vote.
+func (h *Heir) checkRequest(from int, head Message, frame []byte) *Work {
+	if head.Frame == AskRoot {
+		return &Work{frame: frame, finish: func(Message) { h.askedForRoot(from, int(head.ID)) }}
+	}
+	if h.peer(from).paidAt > h.now+serverCredit {
+		h.send(from, Message{Frame: Busy, ID: head.ID}.Encode(), false)
+		return nil
+	}
+	var answer []byte
+	var cost time.Duration
+	var failure error // ours, and not the peer's
+	return &Work{
+		frame: frame,
+		check: func(m Message) error {
+			reply := Message{Frame: GivePart, ID: m.ID}
+			if m.Frame == AskPart {
+				reply.Data, failure = h.store.part(m.Address)
+			} else {
+				reply.Frame = GiveCertificates
+				reply.Bundles, cost, failure = h.store.certificates(m.Answers)
+			}
+			answer = reply.Encode()
+			return nil
+		},
+		finish: func(Message) {
+			h.fail(failure)
+			h.reply(from, answer, cost)
+		},
 	}
 }
 
-// serve answers the peers, as their budgets allow.
+// certificates returns the first of some that we hold, as decisions or on the shelf.
+func (s store) certificates(answers []Answer) (_ []questions.Bundle, cost time.Duration, err error) {
+	var b questions.Bundler
+	votes, hashed := 0, 0
+	for i := 0; i < len(answers) && votes <= maxVotes-vote.MaxMembers && hashed <= maxHashed; i++ {
+		a := answers[i]
+		found, err := b.Add(s.Archive, a.Key, a.Value)
+		if !found && err == nil {
+			_, err = b.Add(s.Archive, a.shelfKey(), a.Value)
+		}
+		if err != nil {
+			return nil, 0, err
+		}
+		votes, hashed = b.Size()
+		cost += costOfName
+	}
+	return b.Bundles(), cost + time.Duration(hashed)*costOfHash, nil
+}
+
+func (h *Heir) reply(peer int, frame []byte, cost time.Duration) {
+	p := h.peers[peer]
+	p.paidAt = max(p.paidAt, h.now) + h.share(cost+costOfFrame+time.Duration(len(frame))*costOfByte)
+	h.send(peer, frame, len(frame) > bulkSize)
+}
+
+func (h *Heir) askedForRoot(from, term int) {
+	p := h.peer(from)
+	p.wantsRoot = p.wantsRoot || term+1 == h.progress.reported
+	p.wantsDraft = p.wantsDraft || term == h.view.Latest.Term
+}
+
+// serve shows our report and our drafts, as the peers' budgets allow.
 func (h *Heir) serve() {
 	for number, p := range h.peers {
-		for len(p.petitions) > 0 && h.due(p.paidAt-serverCredit) {
-			m := p.petitions[0]
-			p.petitions = slices.Delete(p.petitions, 0, 1)
-			h.answer(number, m)
+		if p.wantsRoot && h.due(p.paidAt-serverCredit) {
+			term := h.progress.reported - 1
+			data, err := h.store.part(Address{term, RootPart, h.progress.report})
+			h.fail(err)
+			p.wantsRoot = false
+			h.reply(number, Message{Frame: GiveRoot, ID: uint32(term), Data: data}.Encode(), 0)
 		}
 	}
 	h.serveDrafts()
-}
-
-func (h *Heir) answer(peer int, m Message) {
-	switch term := int(m.ID); {
-	case m.Frame == AskPart:
-		data, err := h.store.part(m.Address)
-		h.fail(err)
-		h.reply(peer, Message{Frame: GivePart, ID: m.ID, Data: data}, 0)
-	case m.Frame == AskCertificates:
-		h.giveCertificates(peer, m)
-	case term+1 == h.progress.reported:
-		data, err := h.store.part(Address{term, RootPart, h.progress.report})
-		h.fail(err)
-		h.reply(peer, Message{Frame: GiveRoot, ID: m.ID, Data: data}, 0)
-	case term == h.view.Latest.Term:
-		h.peers[peer].wantsDraft = true
-	}
-}
-
-func (h *Heir) giveCertificates(peer int, m Message) {
-	var b questions.Bundler
-	for _, a := range m.Answers {
-		found, err := b.Add(h.store.Archive, a.Key, a.Value)
-		if !found && err == nil {
-			_, err = b.Add(h.store.Archive, a.shelfKey(), a.Value)
-		}
-		h.fail(err)
-		if votes, hashed := b.Size(); err != nil || votes > maxVotes-vote.MaxMembers || hashed > maxHashed {
-			break
-		}
-	}
-	_, hashed := b.Size()
-	cost := time.Duration(len(m.Answers))*costOfName + time.Duration(hashed)*costOfHash
-	h.reply(peer, Message{Frame: GiveCertificates, ID: m.ID, Bundles: b.Bundles()}, cost)
-}
-
-func (h *Heir) reply(peer int, m Message, cost time.Duration) {
-	frame, p := m.Encode(), h.peers[peer]
-	p.paidAt = max(p.paidAt, h.now) + h.share(cost+costOfFrame+time.Duration(len(frame))*costOfByte)
-	h.send(peer, frame, len(frame) > bulkSize)
 }
 
 // share returns how long some work lasts a peer.
@@ -114,9 +131,9 @@ func (h *Heir) serveDrafts() {
 	}
 	h.listLevel = true
 	for number, p := range h.peers {
-		if p.wantsDraft {
+		if p.wantsDraft && h.due(p.paidAt-serverCredit) {
 			p.wantsDraft = false
-			h.reply(number, Message{Frame: GiveDraft, ID: uint32(h.list.term), Data: h.list.root.Encode()}, 0)
+			h.reply(number, Message{Frame: GiveDraft, ID: uint32(h.list.term), Data: h.list.root.Encode()}.Encode(), 0)
 		}
 	}
 }
