@@ -18,25 +18,29 @@ import (
 )
 
 // BenchmarkPause replaces two members of four on loopback and real disks, so that the new
-// quorum needs a joiner. Meanwhile questions are asked one after another. It reports the
-// longest that one of them took, and how long the whole change took, copying included.
+// quorum needs a joiner. Meanwhile questions are asked one after another. The pause is
+// the longest that one took from the end of the old epoch until all members were ready. It
+// also reports the longest before that, while the joiners copied, and the whole change.
 func BenchmarkPause(b *testing.B) {
 	for _, decisions := range []int{0, 200_000, 2_000_000} {
 		b.Run(fmt.Sprint(decisions), func(b *testing.B) {
-			var pause, change time.Duration
+			var worst timings
 			for b.Loop() {
 				c := newDiskCluster(b)
 				c.decide(decisions)
-				longest, took := c.replaceTwo()
-				pause, change = max(pause, longest), max(change, took)
+				t := c.replaceTwo()
+				worst = timings{max(worst.pause, t.pause), max(worst.copying, t.copying), max(worst.change, t.change)}
 				c.close()
 			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(pause.Seconds()*1000, "pause-ms")
-			b.ReportMetric(change.Seconds(), "change-s")
+			b.ReportMetric(worst.pause.Seconds()*1000, "pause-ms")
+			b.ReportMetric(worst.copying.Seconds()*1000, "while-copying-ms")
+			b.ReportMetric(worst.change.Seconds(), "change-s")
 		})
 	}
 }
+
+type timings struct{ pause, copying, change time.Duration }
 
 // diskCluster is four members, and two more that wait to be admitted.
 type diskCluster struct {
@@ -111,7 +115,7 @@ func (c *diskCluster) decide(count int) {
 	}
 }
 
-func (c *diskCluster) replaceTwo() (longest, took time.Duration) {
+func (c *diskCluster) replaceTwo() (t timings) {
 	ctx, stop := context.WithCancel(c.b.Context())
 	var asker sync.WaitGroup
 	var failure error
@@ -119,7 +123,11 @@ func (c *diskCluster) replaceTwo() (longest, took time.Duration) {
 		for i := 0; ctx.Err() == nil && failure == nil; i++ {
 			began := time.Now()
 			failure = c.ask(2, fmt.Sprint("probe/", i))
-			longest = max(longest, time.Since(began))
+			if took := time.Since(began); c.nodes[0].Status().Epoch == 0 {
+				t.copying = max(t.copying, took)
+			} else {
+				t.pause = max(t.pause, took)
+			}
 		}
 	})
 	began := time.Now()
@@ -133,9 +141,9 @@ func (c *diskCluster) replaceTwo() (longest, took time.Duration) {
 			time.Sleep(10 * time.Millisecond) // no event announces readiness
 		}
 	}
-	took = time.Since(began)
+	t.change = time.Since(began)
 	stop()
 	asker.Wait()
 	c.check(failure)
-	return longest, took
+	return t
 }

@@ -11,7 +11,7 @@ func inNode(test, says string) catcher { return catcher{"internal/node", test, s
 var memberRules = []mutation{
 	without("signatures-are-checked", whole+"inbox.go", "if !verify(signed...) {", "if false {",
 		inNode("TestForgedCertificateIsRefused", "has forged"), simulator("TestSeededRuns", "")),
-	without("flood-is-paused", whole+"links.go", "max(m.engine.ListenAt(peer), ", "max(0, ",
+	without("flood-is-paused", whole+"links.go", "max(until, m.engine.ListenAt(position))", "until",
 		inNode("TestFloodingLinkIsPausedAndOthersAreRead", "forgeries")),
 	without("node-obeys-the-pause", "internal/node/links.go", "if at <= now {", "if at != member.Never {",
 		inNode("TestFloodingLinkIsPausedAndOthersAreRead", "forgeries")),

@@ -82,7 +82,7 @@ var rules = []mutation{
 		inEngine("TestMemberGetsTheRoundsThatItMissed")),
 	without("certificates-are-served", engine+"answer.go", "ask.Key); found {", "ask.Key); found && false {",
 		inEngine("TestOthersDecideAfterTheDeciderRestarts")),
-	without("decided-names-are-kept", engine+"history.go", "if !found {", "if !found || recordOf(tag).kind == decided {",
+	without("decided-names-are-kept", engine+"record.go", "if !found {", "if !found || recordOf(tag).kind == decided {",
 		inEngine("TestDecidedNameIsNeverForgotten")),
 	without("cluster-is-signed", "internal/format/vote/rules.go", "append(append(message, batchDomain...), r.Cluster[:]...)", "append(message, batchDomain...)",
 		inVote("TestBadCertificatesAreRefusedWithTheReason")),
