@@ -564,6 +564,72 @@ paths:
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
 
+  /v1/members:
+    get:
+      operationId: getMembers
+      summary: List the members, and the changes that wait for approvals
+      responses:
+        "200": { $ref: "#/components/responses/Membership" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "429": { $ref: "#/components/responses/Full" }
+
+  /v1/members/preview:
+    post:
+      operationId: previewChange
+      summary: Say what a change of members would do, and change nothing
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/MemberChange" } } }
+      responses:
+        "200": { $ref: "#/components/responses/PendingChange" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "409": { $ref: "#/components/responses/ChangeRefused" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/Full" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+
+  /v1/members/change:
+    post:
+      operationId: changeMembers
+      summary: Give this member's approval to a change of members
+      description: Needs the API token. It replaces any earlier approval of this member, and answers once the approval is in the log.
+      parameters:
+        - $ref: "#/components/parameters/quorumWait"
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/MemberChange" } } }
+      responses:
+        "200": { $ref: "#/components/responses/PendingChange" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "409": { $ref: "#/components/responses/ChangeRefused" }
+        "413": { $ref: "#/components/responses/TooLarge" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+
+  /v1/members/withdraw:
+    post:
+      operationId: withdrawApproval
+      summary: Take back this member's approval of a change, if it has given one
+      description: Needs the API token.
+      parameters:
+        - $ref: "#/components/parameters/quorumWait"
+      responses:
+        "200": { $ref: "#/components/responses/Membership" }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "409": { $ref: "#/components/responses/ChangeRefused" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+
   /healthz:
     get:
       operationId: getHealth
@@ -667,6 +733,15 @@ components:
     Poll:
       description: The poll as it stands.
       content: { application/json: { schema: { $ref: "#/components/schemas/Poll" } } }
+    Membership:
+      description: The members of the latest epoch that this member knows of.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Membership" } } }
+    PendingChange:
+      description: What the change does, and what it waits for.
+      content: { application/json: { schema: { $ref: "#/components/schemas/PendingChange" } } }
+    ChangeRefused:
+      description: The request is for another epoch, or a member has yet to be upgraded.
+      content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
     NoSuchPoll:
       description: This member knows no such poll, even after the wait.
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
@@ -744,6 +819,7 @@ components:
         round: { type: integer, format: int64 }
         cursor: { type: integer, format: int64, description: "In the feed only: the cursor just after this decision." }
         certificate: { type: string, format: byte }
+        epoch_links: { type: string, format: byte, description: "With a certificate, once the cluster has changed its members." }
     Result:
       type: object
       description: It has a value and a round only if the name is decided.
@@ -914,6 +990,29 @@ components:
         name: { type: string }
         address: { type: string, example: "east.example:7400" }
         key: { type: string, description: "The public key, as entry.toml gives it." }
+    Membership:
+      type: object
+      required: [epoch, fingerprint, members, quorum, tolerated, standing, changes]
+      properties:
+        epoch: { type: integer, format: int64 }
+        fingerprint: { type: string }
+        members: { type: array, items: { $ref: "#/components/schemas/MemberEntry" } }
+        quorum: { type: integer }
+        tolerated: { type: integer, description: How many of the members may be faulty. }
+        standing: { $ref: "#/components/schemas/Standing" }
+        changes: { type: array, items: { $ref: "#/components/schemas/PendingChange" } }
+    MemberChange:
+      type: object
+      additionalProperties: false
+      properties:
+        add:
+          type: array
+          maxItems: 1000
+          items: { $ref: "#/components/schemas/MemberEntry" }
+          description: An entry with a member's name takes that member's place.
+        remove: { type: array, maxItems: 1000, items: { type: string }, description: The names of members that leave. }
+        id: { type: string, description: "A change that waits, in place of add and remove." }
+        epoch: { type: integer, format: int64, description: "If it is given, the change is refused in any other epoch." }
     PendingChange:
       type: object
       description: A change of members that has not happened yet.
@@ -1000,6 +1099,7 @@ components:
       required: [error]
       properties:
         error: { type: string, description: The cause. }
+        not_member: { type: boolean, description: "With 503: this member has yet to join or was removed, so use another." }
         state:
           type: string
           enum: [unknown]

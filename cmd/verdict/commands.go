@@ -26,6 +26,7 @@ func commands() []*cobra.Command {
 		newWatchCommand(),
 		newPollCommand(),
 		newLogCommand(),
+		newMembersCommand(),
 		newStatusCommand(),
 		newHealthCommand(),
 		newVersionCommand(),

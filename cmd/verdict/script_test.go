@@ -44,6 +44,7 @@ func TestScripts(t *testing.T) {
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits":          scriptExits,
 			"localnet":       scriptLocalnet,
+			"newcomer":       scriptNewcomer,
 			"listening":      scriptListening,
 			"terminate":      scriptTerminate,
 			"copydir":        scriptCopyDir,
@@ -74,6 +75,16 @@ func scriptLocalnet(ts *testscript.TestScript, _ bool, args []string) {
 	members, err := strconv.Atoi(args[1])
 	ts.Check(err)
 	ts.Check(home.Testnet(ts.MkAbs(args[0]), home.TestnetOptions{Members: members}))
+}
+
+// newcomer FLAG... runs "verdict init" on free ports, which an unused testnet lends.
+func scriptNewcomer(ts *testscript.TestScript, _ bool, args []string) {
+	scratch, err := os.MkdirTemp(ts.MkAbs("."), "ports")
+	ts.Check(err)
+	ts.Check(home.Testnet(scratch, home.TestnetOptions{Members: 1}))
+	h, err := home.Load(home.MemberDir(scratch, 0))
+	ts.Check(err)
+	ts.Check(ts.Exec("verdict", append([]string{"init", "--address", h.Entry.Address, "--api-listen", h.Settings.APIListen}, args...)...))
 }
 
 // listening DIR... waits for members' APIs, and puts the last one's address in $ADDRESS.

@@ -22,7 +22,7 @@ func TestEveryVersionedRouteNeedsAToken(t *testing.T) {
 		asPassword := newRequest("", rt.method, target, body)
 		asPassword.SetBasicAuth("me", apiToken)
 		f.send(asPassword, 401, "no token")
-		if rt.method != "GET" && rt.path != "/v1/lookup" {
+		if rt.method != "GET" && rt.path != "/v1/lookup" && rt.path != "/v1/members/preview" {
 			f.send(newRequest(readToken, rt.method, target, body), 403, "can only read")
 		}
 	}

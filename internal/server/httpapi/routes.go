@@ -22,6 +22,7 @@ func (h *handler) routes() []route {
 	return slices.Concat(
 		h.basicRoutes(),
 		h.pollRoutes(),
+		h.memberRoutes(),
 		h.quotaRoutes(),
 		h.inboxRoutes(),
 	)
