@@ -30,31 +30,45 @@ type Copy struct {
 	archive Archive
 	reader  decisionReader
 	rules   *vote.Rules
+	earlier []*vote.Rules // of each epoch before that of rules
 	blobs   blobCache
-	genuine map[uint64]bool // by blob
+	genuine map[checkedBlob]bool
+	stored  map[uint64]uint64 // the id that each of the copy's blobs has in the restored archive
 }
 
-// NewCopy reads decisions from a, and believes only their certificates.
-func NewCopy(a Archive, rules *vote.Rules) *Copy {
-	return &Copy{archive: a, reader: a, rules: rules, genuine: map[uint64]bool{}}
+type checkedBlob struct {
+	blob  uint64
+	rules *vote.Rules
+}
+
+// NewCopy reads decisions from a, and believes only their certificates. It serves one
+// restored archive. If the cluster has changed its members, earlier has each earlier epoch's rules.
+func NewCopy(a Archive, rules *vote.Rules, earlier ...*vote.Rules) *Copy {
+	return &Copy{archive: a, reader: a, rules: rules, earlier: earlier, genuine: map[checkedBlob]bool{}, stored: map[uint64]uint64{}}
 }
 
 // NewTransientCopy is NewCopy for the decisions in a Transient. It serves Decided alone.
 func NewTransientCopy(t Transient, rules *vote.Rules) *Copy {
-	return &Copy{reader: transientRecords{t}, rules: rules, genuine: map[uint64]bool{}}
+	return &Copy{reader: transientRecords{t}, rules: rules, genuine: map[checkedBlob]bool{}}
 }
 
-// Decided returns an instance's value, if the copy can prove one.
+// Decided returns an instance's value, if the copy can prove one with the latest epoch's keys.
 func (c *Copy) Decided(key vote.Key) (value, proved bool) {
-	ballot, _, err := c.certificate(key)
-	return ballot.Value, err == nil
+	outcome, _, err := c.certificate(key)
+	return outcome.Value, err == nil && int(outcome.Term) == len(c.earlier)
 }
 
 var errUnproved = errors.New("its certificate is not valid")
 
-func (c *Copy) certificate(key vote.Key) (vote.Ballot, []ref, error) {
+func (c *Copy) certificate(key vote.Key) (Outcome, []ref, error) {
 	entry, _, err := c.reader.Get(string(key))
-	if err == nil && len(entry.Payload) > 2*binary.MaxVarintLen64*c.rules.Members {
+	outcome, rules := OutcomeOf(entry.Tag), c.rules
+	if int(outcome.Term) < len(c.earlier) {
+		rules = c.earlier[outcome.Term]
+	} else {
+		outcome.Term = uint16(len(c.earlier))
+	}
+	if err == nil && len(entry.Payload) > 2*binary.MaxVarintLen64*rules.Members {
 		err = errUnproved // before it makes us load a batch for each vote
 	}
 	var refs []ref
@@ -62,28 +76,56 @@ func (c *Copy) certificate(key vote.Key) (vote.Ballot, []ref, error) {
 		refs, err = c.blobs.certificate(nil, c.reader, key)
 	}
 	if err != nil {
-		return vote.Ballot{}, nil, err
+		return Outcome{}, nil, err
 	}
-	outcome := OutcomeOf(entry.Tag)
 	ballot := vote.Ballot{Key: key, Round: outcome.Round, Value: outcome.Value}
 	signers := make([]int, len(refs))
 	for i, r := range refs {
-		if signers[i] = r.source.batch.Signer; r.source.batch.Vote(int(r.index)).Ballot != ballot || !c.isGenuine(r.source) {
-			return vote.Ballot{}, nil, errUnproved
+		if signers[i] = r.source.batch.Signer; r.source.batch.Vote(int(r.index)).Ballot != ballot || !c.isGenuine(r.source, rules) {
+			return Outcome{}, nil, errUnproved
 		}
 	}
-	return ballot, refs, c.rules.CheckSigners(ballot, signers)
+	return outcome, refs, rules.CheckSigners(ballot, signers)
 }
 
-func (c *Copy) isGenuine(s *source) bool {
-	genuine, known := c.genuine[s.blob]
+func (c *Copy) isGenuine(s *source, rules *vote.Rules) bool {
+	genuine, known := c.genuine[checkedBlob{s.blob, rules}]
 	if !known {
-		if genuine = c.rules.Verify(s.batch); len(c.genuine) == maxChecked {
+		if genuine = rules.Verify(s.batch); len(c.genuine) == maxChecked {
 			clear(c.genuine)
 		}
-		c.genuine[s.blob] = genuine
+		c.genuine[checkedBlob{s.blob, rules}] = genuine
 	}
 	return genuine
+}
+
+// Give adds to an archive the copy's certificate of any epoch for a value that is known to be
+// true, and passes the decision to added. It reports whether the archive now has the decision.
+func (c *Copy) Give(to Archive, key vote.Key, value bool, added func(key vote.Key, value bool)) (bool, error) {
+	if held, found, err := Decided(to, key); err != nil || found {
+		return held.Value == value, err
+	}
+	outcome, refs, err := c.certificate(key)
+	if err != nil || outcome.Value != value {
+		return false, nil //nolint:nilerr // a liar's copy only fails to prove it
+	}
+	c.store(to, key, outcome, refs)
+	added(key, value)
+	return true, nil
+}
+
+func (c *Copy) store(to Archive, key vote.Key, outcome Outcome, refs []ref) {
+	if len(c.stored) >= maxChecked {
+		clear(c.stored)
+	}
+	var payload []byte
+	for _, r := range refs {
+		if c.stored[r.source.blob] == 0 {
+			c.stored[r.source.blob] = to.AppendBlob(r.source.batch.Append(nil))
+		}
+		payload = binary.AppendUvarint(binary.AppendUvarint(payload, c.stored[r.source.blob]), uint64(r.index))
+	}
+	to.Append(FeedStream, archive.Entry{Key: string(key), Tag: record{Outcome: outcome, kind: decided}.tag(), Payload: payload})
 }
 
 // MergeInto adds to an archive the decisions on users' questions that it lacks. The
@@ -91,7 +133,7 @@ func (c *Copy) isGenuine(s *source) bool {
 // added, and returns how many it left out as unproved. Where the copy cannot be read,
 // the rest counts as unproved.
 func (c *Copy) MergeInto(to Archive, added func(key vote.Key, value bool)) (unproved uint64, err error) {
-	m := merge{from: c, to: to, added: added, stored: map[uint64]uint64{}}
+	m := merge{from: c, to: to, added: added}
 	_, length := c.archive.Len(FeedStream)
 	for position := uint64(0); position < length && err == nil; {
 		start := position
@@ -113,36 +155,26 @@ type merge struct {
 	from     *Copy
 	to       Archive
 	added    func(vote.Key, bool)
-	stored   map[uint64]uint64 // the id that each of the copy's blobs has in to
 	unproved uint64
 }
 
 func (m *merge) take(key vote.Key, claimed bool) error {
-	tag, known, err := m.to.Lookup(string(key))
-	if err != nil || known && OutcomeOf(tag).Value == claimed {
+	held, err := lookupRecord(m.to, key)
+	if err != nil || held.kind == decided && held.Value == claimed {
 		return err
 	}
-	ballot, refs, err := m.from.certificate(key)
+	outcome, refs, err := m.from.certificate(key)
+	// An earlier epoch's keys may have leaked. The handovers have settled what it can have decided.
+	stale := int(outcome.Term) < len(m.from.earlier) && (!held.inherited || held.Value != claimed)
 	switch {
-	case err != nil || ballot.Value != claimed || key.Namespace() != vote.UserNamespace:
+	case err != nil || stale || outcome.Value != claimed || key.Namespace() != vote.UserNamespace:
 		m.unproved++
 		return nil
-	case known:
+	case held.kind == decided:
 		return &ContradictionError{key}
 	}
-	if len(m.stored) >= maxChecked {
-		clear(m.stored)
-	}
-	var payload []byte
-	for _, r := range refs {
-		if m.stored[r.source.blob] == 0 {
-			m.stored[r.source.blob] = m.to.AppendBlob(r.source.batch.Append(nil))
-		}
-		payload = binary.AppendUvarint(binary.AppendUvarint(payload, m.stored[r.source.blob]), uint64(r.index))
-	}
-	tag = record{Outcome: Outcome{Round: ballot.Round, Value: ballot.Value}, kind: decided}.tag()
-	m.to.Append(FeedStream, archive.Entry{Key: string(key), Tag: tag, Payload: payload})
-	m.added(key, ballot.Value)
+	m.from.store(m.to, key, outcome, refs)
+	m.added(key, claimed)
 	return nil
 }
 

@@ -13,7 +13,9 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/format/codec"
 	"github.com/verdict-bft/verdict/internal/format/vote"
-	_ "github.com/verdict-bft/verdict/internal/member" // it registers the kinds of record that a rebuilt log applies
+	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/epochs"
+	"github.com/verdict-bft/verdict/internal/member/handover"
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/log/logstore"
 	"github.com/verdict-bft/verdict/internal/member/questions"
@@ -27,9 +29,10 @@ type ClusterRestore struct {
 	staged
 	Plan Plan
 
-	rules   *vote.Rules
-	backups []*unpacked // by rising member
-	opened  []openBackup
+	latest    *epochs.Epoch
+	handovers [][]handover.Report // that led there
+	backups   []*unpacked         // by rising member
+	opened    []openBackup
 }
 
 // openBackup is the archives of one backup.
@@ -44,13 +47,8 @@ type openBackup struct {
 func PrepareCluster(ctx context.Context, h *home.Home, files []string, progress func(step string)) (_ *ClusterRestore, err error) {
 	if h.Self < 0 {
 		return nil, errNoMember
-	} else if h.Roster.Before != nil {
-		return nil, errors.New("a cluster that has changed its members cannot be restored as a whole")
 	}
 	r := &ClusterRestore{staged: staged{home: h}}
-	if r.rules, err = h.Roster.Rules(); err != nil {
-		return nil, err
-	}
 	if r.work, err = h.NewWorkFolder(); err != nil {
 		return nil, err
 	}
@@ -75,7 +73,7 @@ func (r *ClusterRestore) unpack(ctx context.Context, files []string, progress fu
 			return err
 		}
 		for _, other := range r.backups {
-			if other.Member == b.Member {
+			if other.author().Key == b.author().Key {
 				return fmt.Errorf("%s and %s are both backups of %q: give only the newest of each member", other.file, file, r.nameOf(b))
 			}
 			if other.Plan != b.Plan {
@@ -85,7 +83,9 @@ func (r *ClusterRestore) unpack(ctx context.Context, files []string, progress fu
 		}
 		r.backups = append(r.backups, b)
 	}
-	r.rules.Restore = r.backups[0].Plan
+	if err := r.followEpochs(); err != nil {
+		return err
+	}
 	slices.SortFunc(r.backups, func(a, b *unpacked) int { return a.Member - b.Member })
 	for _, b := range r.backups {
 		records, err := openSuspect(ctx, filepath.Join(b.dir, logPart), maxRecordBytes)
@@ -96,12 +96,12 @@ func (r *ClusterRestore) unpack(ctx context.Context, files []string, progress fu
 		if err != nil {
 			return errors.Join(err, records.close())
 		}
-		r.opened = append(r.opened, openBackup{records, decisions, questions.NewCopy(decisions, r.rules)})
+		r.opened = append(r.opened, openBackup{records, decisions, questions.NewCopy(decisions, r.latest.Rules, r.earlierRules()...)})
 	}
 	return nil
 }
 
-func (r *ClusterRestore) nameOf(b *unpacked) string { return r.home.Roster.Members[b.Member].Name }
+func (r *ClusterRestore) nameOf(b *unpacked) string { return b.author().Name }
 
 func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error {
 	progress("Proving the log")
@@ -110,8 +110,8 @@ func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error
 		return err
 	}
 	r.Plan.Missing = []string{}
-	for member, entry := range r.home.Roster.Members {
-		if !slices.ContainsFunc(r.backups, func(b *unpacked) bool { return b.Member == member }) {
+	for position, entry := range r.home.Roster.Members {
+		if !slices.ContainsFunc(r.backups, func(b *unpacked) bool { return b.Member == position }) {
 			r.Plan.Missing = append(r.Plan.Missing, entry.Name)
 		}
 	}
@@ -130,7 +130,7 @@ func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error
 		if err = cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
-		r.Plan.name(r.rules.Cluster, r.backups, rebuilt, digest)
+		r.Plan.name(r.latest.Rules.Cluster, r.backups, rebuilt, digest)
 		r.lineage.Plan = r.Plan.ID
 		if last := r.home.Roster.Restore; last != r.backups[0].Plan && last != r.Plan.ID {
 			r.Plan.Undoes = last
@@ -157,14 +157,14 @@ func (r *ClusterRestore) withNewArchive(name string, fill func(*archive.Archive)
 }
 
 func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
-	era, copies := log.EraOf(r.rules), make([]*log.Copy, len(r.backups))
+	era, copies := log.EraOf(r.latest.Rules), make([]*log.Copy, len(r.backups))
 	for i, b := range r.opened {
 		store := logstore.New(b.log)
 		decisions, err := log.NewDecisions(store, nil)
 		if err != nil {
 			return log.Rebuilt{}, err
 		}
-		inLog := questions.NewTransientCopy(decisions, r.rules)
+		inLog := questions.NewTransientCopy(decisions, r.latest.Rules)
 		copies[i] = &log.Copy{
 			Member: r.backups[i].Member,
 			Name:   r.backups[i].file,
@@ -178,14 +178,14 @@ func (r *ClusterRestore) rebuildLog() (rebuilt log.Rebuilt, err error) {
 			},
 		}
 	}
-	h := r.home
 	for err = log.ErrStartAgain; errors.Is(err, log.ErrStartAgain); {
 		err = r.withNewArchive(logPart, func(to *archive.Archive) (err error) {
-			config := log.Config{Self: h.Self, Rules: r.rules, Signer: h.Key, Store: logstore.New(to), Delay: h.Settings.NetworkDelay, NewRules: h.Roster.NewLogRules}
-			_, keys := h.Roster.NamesAndKeys()
-			config.Keys = log.FixedNames(keys...)
-			rebuilt, err = log.Rebuild(config, copies)
-			return err
+			store := logstore.New(to)
+			config, earlier := r.logConfigs(store)
+			if rebuilt, err = log.Rebuild(config, copies, earlier...); err != nil {
+				return err
+			}
+			return r.findHandovers(store, rebuilt.Head.Height)
 		})
 	}
 	if errors.Is(err, log.ErrTwoHistories) {
@@ -201,6 +201,9 @@ func (r *ClusterRestore) mergeDecisions(to *archive.Archive) ([]byte, error) {
 	digest := sha256.New()
 	added := func(key vote.Key, value bool) {
 		digest.Write(codec.AppendBool(append(codec.AppendCount(nil, len(key)), key...), value))
+	}
+	if err := r.takeOver(to, added); err != nil {
+		return nil, err
 	}
 	for i, b := range r.opened {
 		lost, err := b.decided.MergeInto(to, added)
@@ -229,15 +232,17 @@ func (r *ClusterRestore) proving(key vote.Key, want bool) (files []string) {
 func (r *ClusterRestore) keepOwn(decisions *archive.Archive) error {
 	i := slices.IndexFunc(r.backups, func(b *unpacked) bool { return b.Member == r.home.Self })
 	if i < 0 {
-		return r.writeLogs(nil, nil)
+		head, _ := member.SplitVoteLog(nil, r.latest.Term)
+		return r.writeLogs(nil, head)
 	}
 	own := r.backups[i]
-	votes, err := questions.KeepProposals(own.votes, r.opened[i].decisions, decisions)
+	head, engine := member.SplitVoteLog(own.votes, r.latest.Term)
+	votes, err := questions.KeepProposals(engine, r.opened[i].decisions, decisions)
 	if err != nil {
 		return fmt.Errorf("the backup %s: %w", own.file, err)
 	}
 	r.lineage.SequenceFloor = own.SequenceFloor
-	return r.writeLogs(own.deadlines, votes)
+	return r.writeLogs(own.deadlines, append(head, votes...))
 }
 
 // Apply puts the stores in place, and names the plan in the cluster file. It returns

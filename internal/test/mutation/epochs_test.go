@@ -30,6 +30,8 @@ var changeRules = []mutation{
 		inChange("TestAppendsGoOnWhileADeadMemberIsReplaced", "violation")),
 	without("a-copy-needs-t+1-accounts", orderedLog+"copier.go", "len(holders) > c.tolerated", "len(holders) > 0",
 		inChange("TestAJoinerBelievesNoLoneAccountOfTheLog", "violation")),
+	without("a-restore-believes-no-old-certificate", "internal/member/questions/restore.go", "err != nil || stale ||", "err != nil || stale && false ||",
+		catcher{"internal/setup/backup", "TestARestoreBelievesNoCertificateFromLeakedKeys", "a forged decision"}),
 	without("retiring-needs-t+1-farewells", "internal/member/change.go", "farewells > latest.Rules.Tolerated()", "farewells > 0",
 		inChange("TestOneFarewellRetiresNobody", "retires after term 0")),
 }
