@@ -43,5 +43,13 @@ func (n *Node) PreviewChange(change MemberChange) (PendingChange, error) {
 	return n.member.Members().Preview(change)
 }
 
+// ChangeMembers gives this member's approval to a change, in place of any earlier one, and
+// returns once that is in the log. The change happens when a quorum of the members has
+// approved it, and a quorum of the next members is ready. It fails as
+// [Node.PreviewChange] does. If ctx ends first, the approval may still count.
+func (n *Node) ChangeMembers(ctx context.Context, change MemberChange) (PendingChange, error) {
+	return n.member.Members().Approve(ctx, change)
+}
+
 // WithdrawApproval takes back this member's approval of a change, if it has given one.
 func (n *Node) WithdrawApproval(ctx context.Context) error { return n.member.Members().Withdraw(ctx) }
