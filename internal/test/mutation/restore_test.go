@@ -13,7 +13,7 @@ func inBackup(test, says string) catcher { return catcher{"internal/setup/backup
 var restoreRules = []mutation{
 	without("restored-votes-are-only-proposals", restoredQuestions, "v.Round == 0 && ", "",
 		inBackup("TestVotesThatOthersForgotAreDropped", "round 1")),
-	without("restored-decisions-are-signed", restoredQuestions, " || !c.isGenuine(r.source)", "",
+	without("restored-decisions-are-signed", restoredQuestions, " || !c.isGenuine(r.source, rules)", "",
 		inBackup("TestALiarsBackupAddsNothingThatItCannotProve", "the plan is")),
 	without("restored-batches-fit-their-digests", restoredLog, "b.digest == it.digest {", "true { b.digest = it.digest",
 		inBackup("TestALiarsBackupAddsNothingThatItCannotProve", "the plan is")),
