@@ -19,6 +19,9 @@ type Evidence struct {
 	// EpochLinks lead from the cluster's first members to the signers. They are empty
 	// until the cluster changes its members.
 	EpochLinks []byte `json:"epoch_links,omitempty"`
+	// Signer is the name that a status gives the signer, if that signed in an earlier epoch.
+	// It is no part of the claim, so UnmarshalJSON leaves it empty.
+	Signer string `json:"signer,omitempty"`
 }
 
 // UnmarshalJSON follows the rules of [Decision.UnmarshalJSON].

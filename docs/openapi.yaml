@@ -1094,6 +1094,8 @@ components:
         name: { type: string, description: "In hex for an instance of the ordered log, and for a name that is not valid UTF-8." }
         round: { type: integer, format: int64 }
         proof: { type: string, format: byte }
+        epoch_links: { type: string, format: byte, description: Present once the cluster has changed its members. }
+        signer: { type: string, description: "The member's name, if it signed in an earlier epoch. Its number is then that of that epoch." }
     Error:
       type: object
       required: [error]

@@ -102,4 +102,7 @@ type Evidence struct {
 	// EpochLinks lead from the cluster's first members to the signers. They are empty
 	// until the cluster changes its members.
 	EpochLinks []byte `json:"epoch_links,omitempty"`
+	// Signer is the faulty member's name, if it signed in an earlier epoch. Member is then
+	// the number that it had in that epoch.
+	Signer string `json:"signer,omitempty"`
 }

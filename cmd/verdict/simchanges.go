@@ -34,11 +34,7 @@ which prints how to replay it.`,
 		}
 		tuneForSimulation(fault.MaxMembers)
 		if *traced {
-			out := bufio.NewWriter(cmd.OutOrStdout())
-			fmt.Fprintln(out, change.Describe(*seed))
-			_, _ = change.Run(*seed, out) // RunMany reports a failure
-			fmt.Fprintln(out)
-			if err := out.Flush(); err != nil {
+			if err := showChangeRun(cmd, *seed); err != nil {
 				return err
 			}
 		}
@@ -54,6 +50,14 @@ which prints how to replay it.`,
 		return printChangeCounts(cmd, *seed, counts)
 	}
 	return cmd
+}
+
+func showChangeRun(cmd *cobra.Command, seed uint64) error {
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	fmt.Fprintln(out, change.Describe(seed))
+	_, _ = change.Run(seed, out) // RunMany reports a failure
+	fmt.Fprintln(out)
+	return out.Flush()
 }
 
 func printChangeCounts(cmd *cobra.Command, seed uint64, c change.Counts) error {

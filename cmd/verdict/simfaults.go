@@ -22,8 +22,9 @@ func newSimFaultsCommand() *cobra.Command {
 		Short: "Check safety and progress against random faults and liars",
 		Long: `Play seeded runs of 1 to 13 whole members with network faults, crashes, liars and
 an adaptive adversary. The seed settles everything. Most runs are small, one in 50
-is crowded, with limits so low that they fill, and one in 200 is at full load. The
-first run that breaks a property stops the command, which prints how to replay it.`,
+is crowded, with limits so low that they fill, and one in 200 is at full load. In
+one in 25 the members change, as in "verdict sim changes". The first run that breaks
+a property stops the command, which prints how to replay it.`,
 		Example: `  verdict sim faults --runs 100000
   verdict sim faults --kind full-load --runs 20
   verdict sim faults --seed 2 --runs 1 --trace --svg run.svg`,
@@ -33,7 +34,7 @@ first run that breaks a property stops the command, which prints how to replay i
 	seed := cmd.Flags().Uint64("seed", 1, "the first run's seed; the others count up from it")
 	traced := cmd.Flags().Bool("trace", false, "print the first run's faults and events")
 	svg := cmd.Flags().String("svg", "", "draw the first run as a timeline in this `file`")
-	kind := cmd.Flags().String("kind", "", "play only the seeds of one `kind`: small, crowded or full-load")
+	kind := cmd.Flags().String("kind", "", "play only the seeds of one `kind`: small, crowded, full-load or changing")
 	asJSON := jsonFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("trace", "json")
 
@@ -45,7 +46,7 @@ first run that breaks a property stops the command, which prints how to replay i
 		if only, ok := fault.ParseKind(*kind); ok {
 			seeds = fault.Seeds(*seed, only)
 		} else if *kind != "" {
-			return usagef("--kind must be small, crowded or full-load, not %q", *kind)
+			return usagef("--kind must be small, crowded, full-load or changing, not %q", *kind)
 		}
 		tuneForSimulation(fault.MaxMembers)
 		if err := showFaultRun(cmd, seeds(0), *traced, *svg); err != nil {
@@ -68,6 +69,12 @@ first run that breaks a property stops the command, which prints how to replay i
 func showFaultRun(cmd *cobra.Command, seed uint64, traced bool, svg string) (err error) {
 	if !traced && svg == "" {
 		return nil
+	}
+	if fault.KindOf(seed) == fault.Changing {
+		if svg != "" {
+			return usagef("the members change in the run of seed %d, and --svg cannot draw that", seed)
+		}
+		return showChangeRun(cmd, seed)
 	}
 	var t trace.Trace
 	_, _ = fault.Run(seed, &t) // a failure is shown, and RunMany reports it
@@ -103,6 +110,8 @@ func printFaultCounts(cmd *cobra.Command, seed uint64, c fault.Counts) error {
 	fmt.Fprintf(table, "by members\t%s\n", strings.Join(sizes, ", "))
 	fmt.Fprintf(table, "by signature\t%s\n", strings.Join(schemes, ", "))
 	fmt.Fprintf(table, "load\t%d crowded runs, and %d at full load\n", c.CrowdedRuns, c.FullLoadRuns)
+	fmt.Fprintf(table, "members\t%d runs with %d changes, %d hidden certificates and %d leaks of old keys\n",
+		c.Changing.Runs, c.Changing.Changes, c.Changing.Hidden, c.Changing.Leaks)
 	fmt.Fprintf(table, "attacks\t%d runs with the adaptive adversary, %d with twins\n", c.AdaptiveRuns, c.TwinRuns)
 	fmt.Fprintf(table, "decisions\t%d, up to round %d\n", c.Decisions, c.HighestRound)
 	fmt.Fprintf(table, "log\t%d entries, with %d slots left out\n", c.Entries, c.SlotsLeftOut)

@@ -88,8 +88,11 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 			safeText(p.Name), safeText(p.Address), display.Bytes(p.BytesSent), display.Bytes(p.BytesReceived), describeLink(p))
 	}
 	for _, e := range s.Evidence {
-		fmt.Fprintf(out, "\nFAULTY: %s (number %d) signed both values in round %d of %q\n",
-			safeText(names[e.Member]), e.Member, e.Round, e.Name)
+		signer := fmt.Sprintf("%s (number %d)", safeText(names[e.Member]), e.Member)
+		if e.Signer != "" {
+			signer = fmt.Sprintf("%s (number %d in an earlier epoch)", safeText(e.Signer), e.Member)
+		}
+		fmt.Fprintf(out, "\nFAULTY: %s signed both values in round %d of %q\n", signer, e.Round, e.Name)
 	}
 	return out.Flush()
 }
@@ -139,12 +142,15 @@ func saveEvidence(cmd *cobra.Command, dir string, evidence []client.Evidence) er
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	for _, e := range evidence {
+	for i, e := range evidence {
 		data, err := json.MarshalIndent(e, "", "  ")
 		if err != nil {
 			return err
 		}
 		path := filepath.Join(dir, fmt.Sprintf("evidence-member%d.json", e.Member))
+		if e.Signer != "" { // members of different epochs may share a number
+			path = filepath.Join(dir, fmt.Sprintf("evidence-earlier%d.json", i+1))
+		}
 		if err := os.WriteFile(path, append(data, '\n'), 0o644); err != nil {
 			return err
 		}

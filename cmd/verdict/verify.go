@@ -190,10 +190,14 @@ func checkEvidenceFile(c *cluster.Cluster, text []byte) (proven, error) {
 	if err := e.UnmarshalJSON(text); err != nil {
 		return proven{}, err
 	}
+	signers, err := c.InEpoch(e.EpochLinks, func(epoch *cluster.Cluster) error { return epoch.VerifyEvidence(e) })
+	if err != nil {
+		return proven{}, err
+	}
 	return proven{
-		sentence: fmt.Sprintf("member %d (%s) signed both yes and no for %q in round %d", e.Member, safeText(c.MemberName(e.Member)), e.Name, e.Round),
+		sentence: fmt.Sprintf("member %d (%s) signed both yes and no for %q in round %d", e.Member, safeText(signers.MemberName(e.Member)), e.Name, e.Round),
 		fields:   map[string]any{"member": e.Member, "name": e.Name, "round": e.Round},
-	}, c.VerifyEvidence(e)
+	}, nil
 }
 
 func checkStatusFile(c *cluster.Cluster, text []byte) (proven, error) {

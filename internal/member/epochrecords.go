@@ -80,7 +80,11 @@ func (m *Member) allEvidence() []oldEvidence {
 
 func (m *Member) appendEvidence(list []api.Evidence) []api.Evidence {
 	for _, e := range m.allEvidence() {
-		list = append(list, e.Public())
+		public := e.Public()
+		if e.epoch != m.Epoch() {
+			public.Signer = e.epoch.Names[e.Member]
+		}
+		list = append(list, public)
 	}
 	return list
 }

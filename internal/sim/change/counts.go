@@ -25,7 +25,8 @@ type Counts struct {
 	Leaks        uint64 `json:"leaks"`   // of all keys of an epoch
 }
 
-func (c *Counts) add(other Counts) {
+// Add counts some more runs.
+func (c *Counts) Add(other Counts) {
 	c.Runs += other.Runs
 	c.Steps += other.Steps
 	c.Changes += other.Changes
@@ -50,7 +51,7 @@ func RunMany(ctx context.Context, first uint64, runs int, done func()) (Counts, 
 		counts, err := Run(first+uint64(i), nil)
 		mu.Lock()
 		defer mu.Unlock()
-		total.add(counts)
+		total.Add(counts)
 		done()
 		return err
 	})

@@ -56,7 +56,7 @@ func TestQuestionsComeThroughTheLiars(t *testing.T) {
 	}
 	var total Counts
 	for _, c := range counts {
-		total.add(c)
+		total.Add(c)
 	}
 	if t.Logf("%+v", total); total.Hidden == 0 || total.FalseReports == 0 || total.Replays == 0 || total.Leaks == 0 {
 		t.Errorf("the runs have left an attack out: %+v", total)

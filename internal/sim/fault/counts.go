@@ -5,6 +5,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/limit"
+	"github.com/verdict-bft/verdict/internal/sim/change"
 )
 
 // Counts says how much some runs have exercised. Only honest members count.
@@ -16,6 +17,9 @@ type Counts struct {
 	FullLoadRuns  uint64                 `json:"full_load_runs"`
 	AdaptiveRuns  uint64                 `json:"adaptive_runs"`
 	TwinRuns      uint64                 `json:"twin_runs"`
+	// Changing counts the runs in which the members change. Of the other fields, those
+	// runs add only to Runs and Steps.
+	Changing change.Counts `json:"changing"`
 
 	Steps           uint64 `json:"steps"`
 	Decisions       uint64 `json:"decisions"`
@@ -67,6 +71,7 @@ func (c *Counts) add(other Counts) {
 	for i, runs := range other.RunsByScheme {
 		c.RunsByScheme[i] += runs
 	}
+	c.Changing.Add(other.Changing)
 	c.CrowdedRuns += other.CrowdedRuns
 	c.FullLoadRuns += other.FullLoadRuns
 	c.Deadlines += other.Deadlines

@@ -9,7 +9,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
 
-// Kind is how heavy a run is. The seed settles it.
+// Kind is what sort of run it is. The seed settles it.
 type Kind uint8
 
 // The kinds.
@@ -22,6 +22,8 @@ const (
 	// FullLoad runs have the production defaults, and thousands of questions and
 	// appends in flight on links like real ones.
 	FullLoad
+	// Changing runs are those of package change, in which the members change.
+	Changing
 	kinds
 )
 
@@ -35,6 +37,8 @@ func KindOf(seed uint64) Kind {
 		return FullLoad
 	case seed%50 == 25:
 		return Crowded
+	case seed%25 == 19:
+		return Changing
 	default:
 		return Small
 	}
@@ -50,7 +54,7 @@ func ParseKind(name string) (Kind, bool) {
 	return 0, false
 }
 
-func (k Kind) String() string { return [kinds]string{"small", "crowded", "full-load"}[k] }
+func (k Kind) String() string { return [kinds]string{"small", "crowded", "full-load", "changing"}[k] }
 
 // calmLoad is how long the steady load goes on after the network has healed.
 const calmLoad = 12 * time.Second

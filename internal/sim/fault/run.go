@@ -3,6 +3,7 @@
 package fault
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime/debug"
@@ -12,6 +13,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
+	"github.com/verdict-bft/verdict/internal/sim/change"
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
 	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
@@ -45,7 +47,12 @@ type run struct {
 func newDice(seed uint64) dice { return dice{rand.New(rand.NewPCG(seed, seed*0x9e3779b97f4a7c15))} }
 
 // Describe says in a few lines which faults a seed stands for.
-func Describe(seed uint64) string { return scenarioOf(seed, newDice(seed)).String() }
+func Describe(seed uint64) string {
+	if KindOf(seed) == Changing {
+		return change.Describe(seed)
+	}
+	return scenarioOf(seed, newDice(seed)).String()
+}
 
 func scenarioOf(seed uint64, d dice) *scenario {
 	s := newScenario(KindOf(seed), d)
@@ -54,9 +61,16 @@ func scenarioOf(seed uint64, d dice) *scenario {
 	return s
 }
 
-// Run plays the run of one seed, and records it if t is not nil. The error is a
-// [*Failure].
+// Run plays the run of one seed. If t is not nil, it records the run there, unless that is
+// of the kind Changing. The error is a [*Failure].
 func Run(seed uint64, t *trace.Trace) (Counts, error) {
+	if KindOf(seed) == Changing {
+		counts, err := change.Run(seed, nil)
+		if err != nil {
+			err = &Failure{Seed: seed, Cause: errors.Unwrap(err)}
+		}
+		return Counts{Runs: 1, Steps: counts.Steps, Changing: counts}, err
+	}
 	d := newDice(seed)
 	counts, err := play(scenarioOf(seed, d), d, t)
 	if err != nil {
