@@ -29,7 +29,7 @@ func (l *leak) confined(flags ...string) []string {
 // follow runs a block of the runbook as a member's operator. Docker stands in for
 // systemd and for the shell, and a new volume for the folder "new".
 func (l *leak) follow(member int, block []string) (text string) {
-	ours := strings.NewReplacer("north.example", "node3", "north", "node3", "--dir new", "--dir /member")
+	ours := strings.NewReplacer("north.example", "node3", "7400", "7406", "north", "node3", "--dir new", "--dir /member")
 	for _, line := range block {
 		switch args := strings.Fields(ours.Replace(line)); {
 		case line == "systemctl stop verdict":
@@ -42,7 +42,7 @@ func (l *leak) follow(member int, block []string) (text string) {
 		case args[1] == "node":
 			l.containers[member] = l.volume + "-node"
 			docker(l.t, append(l.confined("--name", l.containers[member], "--detach", "--volume", l.volume+":/member", "--network-alias", "node3",
-				"--env", "VERDICT_API_LISTEN=0.0.0.0:7401", "--publish", l.port+":7401"), args[1:len(args)-1]...)...)
+				"--env", "VERDICT_API_LISTEN=0.0.0.0:7407", "--publish", l.port+":7407"), args[1:len(args)-1]...)...)
 		default:
 			text += docker(l.t, append([]string{"exec", l.containers[member]}, args...)...)
 		}
@@ -65,7 +65,7 @@ func (l *leak) copyFile(name string, from, to int) {
 func TestContainersReplaceALeakedKeyByTheRunbook(t *testing.T) {
 	s := startStack(t)
 	l := &leak{
-		stack: s, desk: t.TempDir(), volume: s.image + "-new", port: docker(t, "port", s.containers[leaked], "7401"),
+		stack: s, desk: t.TempDir(), volume: s.image + "-new", port: docker(t, "port", s.containers[leaked], "7407"),
 		network: s.inspect(0, "{{range $name, $_ := .NetworkSettings.Networks}}{{$name}}{{end}}"),
 	}
 	t.Cleanup(func() {
