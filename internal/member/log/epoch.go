@@ -113,16 +113,6 @@ func (r Record) endsWithEpoch() bool {
 	return r.Kind == TickRecord || r.Kind == EpochRecord || r.Kind == HandoverRecord
 }
 
-// turnDown ends a submission that is in no parcel, and the retries that wait for it.
-func (m *Machine) turnDown(s *Submission, why error) {
-	s.Err = why
-	for _, f := range s.followers {
-		f.waiter.Err = why
-	}
-	m.queue.own = m.queue.own.minus(s.load())
-	m.order(s, make([]uint64, len(s.leaves)))
-}
-
 // FlushCopies is Flush for a machine that takes no part in its epoch, or no longer does.
 // Its Output has only Sync, Ordered and Head.
 func (m *Machine) FlushCopies() (Output, error) {

@@ -113,11 +113,15 @@ func (m *Machine) isOverQuota(member, extra int) bool {
 	return m.Quota() > 0 && m.BytesOf(member)+uint64(extra) > m.Quota()
 }
 
+func (b *batch) hasEntries() bool {
+	return slices.ContainsFunc(b.parcels, func(p *parcel) bool { return p.count > 0 })
+}
+
 // exceedsQuota is the rule for a peer's batch. It allows a unit more than checkQuota does,
 // so that it refuses an honest peer only just after the quota or the log's start has moved.
 func (m *Machine) exceedsQuota(b *batch) bool {
 	room := m.config.Unit
-	if !slices.ContainsFunc(b.parcels, func(p *parcel) bool { return p.count > 0 }) {
+	if !b.hasEntries() {
 		if b.load.bytes <= smallRecords {
 			return false
 		}

@@ -1,5 +1,13 @@
 package log
 
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/verdict-bft/verdict/internal/api"
+)
+
 // This file answers retries without putting their entries in a batch again.
 
 // name is the store's key for a run of entries that has an idempotency key.
@@ -36,6 +44,7 @@ type progress struct {
 	indexes   []uint64 // those that are known, if it has repeats
 	awaited   int      // its content, and its repeats of queued runs
 	followers []follower
+	hasOwn    bool // some of its entries are no repeats
 }
 
 // findRepeats returns the repeats, and how many of them are of queued runs.
@@ -98,7 +107,7 @@ func (m *Machine) track(s *Submission, repeats []repeat, rest content) {
 			q.following++
 		}
 	}
-	s.content = rest
+	s.content, s.hasOwn = rest, !rest.isEmpty()
 	for _, n := range rest.names {
 		q.named[n.key] = place{s, n.first}
 	}
@@ -131,6 +140,27 @@ func (m *Machine) order(s *Submission, indexes []uint64) {
 		q.following--
 		m.finishPart(f.waiter)
 	}
+}
+
+// ErrPartlyRefused ends an append that had entries of its own, which may be in the log, and a
+// retry of a queued entry, which is not.
+var ErrPartlyRefused = errors.New("the append repeats an entry of another append, which was refused; its other entries may have taken effect")
+
+// turnDown ends a submission that can never get in, and the retries that wait for it.
+func (m *Machine) turnDown(s *Submission, why error) {
+	s.Err = why
+	for _, f := range s.followers {
+		switch isRefusal := errors.Is(why, api.ErrInvalid) || errors.Is(why, api.ErrFull); {
+		case isRefusal && f.waiter.hasOwn:
+			f.waiter.Err = ErrPartlyRefused
+		case isRefusal: // perhaps for another of its entries
+			f.waiter.Err = fmt.Errorf("%w: it repeats an entry of another append, which was refused; try again", api.ErrFull)
+		default:
+			f.waiter.Err = why
+		}
+	}
+	m.queue.own = m.queue.own.minus(s.load())
+	m.order(s, slices.Repeat([]uint64{unknownIndex}, len(s.leaves)))
 }
 
 func (m *Machine) finishPart(s *Submission) {

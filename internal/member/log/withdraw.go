@@ -37,8 +37,10 @@ type version struct {
 	submissions []*Submission
 }
 
+// noteObjection ignores a quota that we know the batch to be within. Its refuser is then a
+// liar, or is behind and will take the batch when we offer it again.
 func (m *Machine) noteObjection(f refusal, from int) {
-	if s := m.slot(f.Slot); s.held() && !s.known && !s.objectedBy(from) {
+	if s := m.slot(f.Slot); s.held() && !s.known && !s.objectedBy(from) && (f.why != overQuota || m.exceedsQuota(s.batch)) {
 		s.objections, m.dirty = append(s.objections, objection{from, f}), true
 	}
 }
@@ -88,7 +90,9 @@ func (m *Machine) withdraw(late *lateSlot) {
 			parcels = append(parcels, c)
 			first := position
 			for _, s := range c.current() {
-				blame[s] = countBlame(late.objections, first, len(s.leaves))
+				if len(s.leaves) > 0 || !late.batch.hasEntries() { // records get a try by themselves
+					blame[s] = countBlame(late.objections, first, len(s.leaves))
+				}
 				first += len(s.leaves)
 			}
 		}

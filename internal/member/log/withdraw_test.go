@@ -60,11 +60,11 @@ func TestOnlyTheRefusedAppendOfABatchFails(t *testing.T) {
 	c := newCluster(t)
 	c.strict(2, 3)
 	first, bad, last := c.append(0, plain("a")), c.append(0, plain("b"), keyed("k", "bad")), c.append(0, plain("c"))
-	retry := c.append(0, keyed("k", "bad"))
+	retry, mixed := c.append(0, keyed("k", "bad")), c.append(0, keyed("k", "bad"), plain("d"))
 	c.wait(5)
-	c.expect("a", "c")
-	if first.Err != nil || last.Indexes[0] != 2 || !errors.Is(bad.Err, api.ErrInvalid) || !errors.Is(retry.Err, api.ErrInvalid) {
-		t.Fatalf("the users learn %v, %v, %v and %v", first.Err, last.Indexes, bad.Err, retry.Err)
+	c.expect("a", "c", "d")
+	if first.Err != nil || last.Indexes[0] != 2 || !errors.Is(bad.Err, api.ErrInvalid) || !errors.Is(retry.Err, api.ErrFull) || !errors.Is(mixed.Err, ErrPartlyRefused) {
+		t.Fatalf("the users learn %v, %v, %v, %v and %v", first.Err, last.Indexes, bad.Err, retry.Err, mixed.Err)
 	}
 }
 

@@ -60,6 +60,7 @@ type Checker struct {
 	voteBytes int
 	log       logView
 	trim      trimView
+	app       appView
 
 	calm      bool
 	timely    uint32
@@ -89,7 +90,7 @@ type instance struct {
 
 // New returns a checker that has seen nothing.
 func New(cluster Cluster) *Checker {
-	c := &Checker{cluster: cluster, instances: map[string]*instance{}, genuine: map[string]bool{}, log: newLogView(len(cluster.Faulty))}
+	c := &Checker{cluster: cluster, instances: map[string]*instance{}, genuine: map[string]bool{}, log: newLogView(len(cluster.Faulty)), app: newAppView()}
 	for 3*(c.tolerated+1) < len(cluster.Faulty) {
 		c.tolerated++
 	}

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"errors"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
@@ -9,7 +8,6 @@ import (
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/check"
-	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -27,7 +25,7 @@ func (c *Cluster) Propose(i int, keys []vote.Key, value bool, durable func()) er
 func (c *Cluster) SetDeadlines(i int, keys []vote.Key, wait time.Duration, durable func()) error {
 	deadlines := make([]api.Deadline, len(keys))
 	for k, key := range keys {
-		deadlines[k] = api.Deadline{Name: key.Name(), At: host.Epoch.Add(c.Hosts[i].Now() + wait)}
+		deadlines[k] = api.Deadline{Name: key.Name(), At: c.Hosts[i].WallClock().Add(wait)}
 	}
 	return c.Hosts[i].SetDeadlines(c.offered(i, keys, false, durable), deadlines...)
 }
@@ -51,8 +49,8 @@ func (c *Cluster) offered(i int, keys []vote.Key, value bool, durable func()) fu
 }
 
 // Append is a user's call to an honest member. All users' entries must differ in
-// their data, unless one is a retry of another. See [host.Host.Append]. If the member
-// has skipped the place where they may be, ordered hears api.ErrTrimmed.
+// their data, unless one is a retry of another. See [host.Host.Append]. Ordered hears the
+// submission's error, such as api.ErrTrimmed if the member has skipped the entries' place.
 func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func(error)) error {
 	s, err := log.Prepare(entries)
 	if err != nil {
@@ -61,6 +59,9 @@ func (c *Cluster) Append(i int, entries []api.NewEntry, ordered func(error)) err
 	offered := make([]check.NewEntry, len(entries))
 	for k, e := range entries {
 		offered[k] = check.NewEntry{Data: string(e.Data), Keyed: e.Key != ""}
+		if e.Key == "" {
+			c.Checker.AppendedAt(i, offered[k].Data)
+		}
 	}
 	return c.submit(i, s, offered, ordered)
 }
@@ -83,8 +84,6 @@ func (c *Cluster) submit(i int, s *log.Submission, offered []check.NewEntry, ord
 	return c.Hosts[i].Append(s, func() {
 		if s.Err == nil {
 			c.Checker.Ordered(i, offered, s.Indexes)
-		} else if !errors.Is(s.Err, api.ErrTrimmed) {
-			c.Checker.Failed(i, s.Err)
 		}
 		ordered(s.Err)
 	})

@@ -148,10 +148,21 @@ func (c *Cluster) watch(i int) {
 		if err != nil {
 			c.Checker.Failed(i, err)
 		}
+		latest := c.latestClock()
 		for _, e := range page {
 			c.Checker.Entry(i, e.Index, e.Data)
+			c.Checker.Stamped(i, e.Index, e.Data, e.Author, e.Time, latest)
 		}
 	}
+}
+
+func (c *Cluster) latestClock() (latest time.Time) {
+	for _, i := range c.Honest {
+		if now := c.Hosts[i].WallClock(); now.After(latest) {
+			latest = now
+		}
+	}
+	return latest
 }
 
 // Deliver hands an honest member a message that was sent at the given time.
@@ -213,7 +224,9 @@ func (o outlet) witness(m member.Message) {
 		return
 	}
 	if m.Votes == nil {
-		o.Checker.SentLogFrame(o.from, m.Log)
+		if m.Log != nil {
+			o.Checker.SentLogFrame(o.from, m.Log)
+		}
 		return
 	}
 	if w := o.watcher(); w != nil {

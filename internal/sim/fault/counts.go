@@ -45,6 +45,14 @@ type Counts struct {
 	// Fullest has the largest share that was seen in use of each queue, quota and buffer.
 	Fullest map[string]float64 `json:"fullest"`
 
+	Snapshots        uint64 `json:"snapshots"`
+	Restores         uint64 `json:"snapshot_restores"`
+	StateSyncs       uint64 `json:"state_syncs"` // restores of a snapshot that came from the peers
+	Reads            uint64 `json:"linearizable_reads"`
+	Withdrawals      uint64 `json:"withdrawals"` // of batches that peers refused
+	RefusedForTime   uint64 `json:"refused_for_time"`
+	RefusedAsInvalid uint64 `json:"refused_as_invalid"`
+
 	Crashes       uint64 `json:"crashes"`
 	Asks          uint64 `json:"asks"`   // for missing votes and proofs
 	Parked        uint64 `json:"parked"` // proposals
@@ -96,6 +104,13 @@ func (c *Counts) add(other Counts) {
 	c.Steps += other.Steps
 	c.Decisions += other.Decisions
 	c.HighestRound = max(c.HighestRound, other.HighestRound)
+	c.Snapshots += other.Snapshots
+	c.Restores += other.Restores
+	c.StateSyncs += other.StateSyncs
+	c.Reads += other.Reads
+	c.Withdrawals += other.Withdrawals
+	c.RefusedForTime += other.RefusedForTime
+	c.RefusedAsInvalid += other.RefusedAsInvalid
 	c.Crashes += other.Crashes
 	c.Asks += other.Asks
 	c.Parked += other.Parked
@@ -118,6 +133,9 @@ func (c *Counts) noteShare(what string, share float64) {
 // addMember counts what a member has done since it started.
 func (c *Counts) addMember(m *member.Member) {
 	stats := m.Stats()
+	c.Withdrawals += stats.Disputes.Withdrawn
+	c.RefusedForTime += stats.Disputes.RefusedForTime
+	c.RefusedAsInvalid += stats.Disputes.RefusedAsInvalid
 	c.Asks += stats.Asks
 	c.Parked += stats.Parked
 	c.BadSignatures += stats.BadSignatures

@@ -28,20 +28,11 @@ func (r *run) maybeCrash(member int) {
 	}
 }
 
-// crashAfter takes a member down, unless the network has healed by then.
+// crashAfter takes a member down for a while, unless the network has healed by then.
 func (r *run) crashAfter(wait time.Duration, member int) {
 	r.Clock.After(wait, func() {
-		h := r.Hosts[member]
-		if !r.stormy() || !h.Up() {
+		if !r.crash(member) {
 			return
-		}
-		r.Record(trace.Event{Kind: trace.Crash, Member: member})
-		r.counts.Crashes++
-		r.counts.addMember(h.Member)
-		h.Crash()
-		r.dropWriters(member)
-		for peer := range r.members {
-			r.disconnect(member, peer)
 		}
 		downtime := r.early(8 * r.bound)
 		if r.kind != Small {
@@ -49,6 +40,24 @@ func (r *run) crashAfter(wait time.Duration, member int) {
 		}
 		r.Clock.At(min(r.heal, r.Clock.Now()+downtime), func() { r.restart(member) })
 	})
+}
+
+// crash reports whether it has taken a member down. Healing starts it again.
+func (r *run) crash(member int) bool {
+	h := r.Hosts[member]
+	if !r.stormy() || !h.Up() {
+		return false
+	}
+	r.Record(trace.Event{Kind: trace.Crash, Member: member})
+	r.counts.Crashes++
+	r.counts.addMember(h.Member)
+	h.Crash()
+	r.dropWriters(member)
+	r.reading[member] = 0
+	for peer := range r.members {
+		r.disconnect(member, peer)
+	}
+	return true
 }
 
 func (r *run) restart(member int) {

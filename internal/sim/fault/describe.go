@@ -28,6 +28,9 @@ func (s *scenario) String() string {
 	if s.trims != nil {
 		line("trims: %+v", *s.trims)
 	}
+	if s.app != nil {
+		line("application: %+v", *s.app)
+	}
 	if s.plot != nil {
 		line("adaptive adversary: %s from round %d", s.plot.ending, s.plot.endRound)
 	}

@@ -50,7 +50,7 @@ func (r *run) await() {
 	}
 	late := r.Clock.Now() > r.heal+patience
 	if r.finished = r.usersAnswered(late) && r.allDecided(late) && r.switchedOver(late) && r.logAgreed(late) && r.trimsDone(late) &&
-		r.entryProved(late) && r.pollsSettled(late) && r.allReady(late); r.finished {
+		r.entryProved(late) && r.pollsSettled(late) && r.appsLevel(late) && r.stampProved(late) && r.allReady(late); r.finished {
 		r.auditMemory()
 		r.auditTraffic()
 	}

@@ -54,7 +54,8 @@ func TestSeededRuns(t *testing.T) {
 		return
 	}
 	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut", "Switchovers", "SwitchoverKills",
-		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations", "PollsApproved")
+		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations", "PollsApproved",
+		"Snapshots", "Restores", "StateSyncs", "Reads", "Withdrawals", "RefusedForTime", "RefusedAsInvalid")
 	for members := 1; members <= MaxMembers; members++ {
 		if counts.RunsByMembers[members] == 0 {
 			t.Errorf("no run has had %d members", members)

@@ -84,6 +84,7 @@ func (p *puppet) start() error {
 	if r.kind != Small {
 		config.SyncTime = func(member.Worker) time.Duration { return r.syncTime }
 	}
+	r.addAppTo(&config, p.Member)
 	p.host = host.New(config)
 	if err := p.host.Start(); err != nil {
 		return err
@@ -171,12 +172,12 @@ func (p *puppet) Send(to int, m member.Message) {
 	if p.twin() && r.side[to] != p.side && to != p.plan.seesBoth {
 		return
 	}
-	if m.Change != nil {
+	if m.Change != nil && m.Change[0] != member.SnapshotFrame {
 		m.Change = liar.LieAboutBases(r.Rand, r.members, m.Change)
 		r.carryInOrder(p.Member, to, m, r.transit(p.Member, to))
 		return
 	}
-	if m.Votes == nil {
+	if m.Log != nil {
 		m.Log = liar.Spoil(m.Log, r.polling.spoiled)
 		for _, frame := range p.Forge(to, m.Log, r.logUnit()) {
 			r.carryInOrder(p.Member, to, member.Message{Log: frame}, r.transit(p.Member, to))

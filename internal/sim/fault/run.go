@@ -34,6 +34,8 @@ type run struct {
 	puppets   [MaxMembers][]*puppet
 	stalled   [MaxMembers]time.Duration // until when each disk does not answer
 	outdated  [MaxMembers]bool          // the members that have yet to upgrade
+	reading   [MaxMembers]int           // the barriers that wait at each member
+	snapshots map[uint64]uint           // by index: one bit for each honest member that has taken one
 	users     []*user
 	writers   []*writer
 	audit     audit
@@ -58,6 +60,7 @@ func scenarioOf(seed uint64, d dice) *scenario {
 	s := newScenario(KindOf(seed), d)
 	s.addTrims(seed)
 	s.addPolls(seed)
+	s.addApp(seed)
 	return s
 }
 
@@ -98,7 +101,7 @@ func play(s *scenario, d dice, t *trace.Trace) (counts Counts, err error) {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	r := &run{scenario: s, dice: d, trace: t}
+	r := &run{scenario: s, dice: d, trace: t, snapshots: map[uint64]uint{}}
 	if err := r.start(); err != nil {
 		return Counts{}, err
 	}
@@ -153,6 +156,7 @@ func (r *run) start() error {
 	r.scheduleWriters()
 	r.schedulePolls(ring)
 	r.scheduleTrims()
+	r.scheduleApp()
 	r.auditMemory()
 	r.Clock.At(r.heal, r.healAll)
 	return nil
@@ -172,6 +176,7 @@ func (r *run) hostConfig(i int) host.Config {
 	if r.lag > 0 {
 		config.Lag = func() time.Duration { return r.upTo(r.lag) }
 	}
+	r.addAppTo(&config, i)
 	return config
 }
 
@@ -181,6 +186,7 @@ func (r *run) beginSync(i int, w member.Worker) time.Duration {
 		r.maybeCrash(i)
 	}
 	r.maybeKillInTrim(i, w)
+	r.crashAtAppStep(i, w)
 	return max(0, r.stalled[i]-r.Clock.Now()) + r.leastSync + r.upTo(r.syncTime-r.leastSync)
 }
 

@@ -42,6 +42,7 @@ type scenario struct {
 	appends   []appendPlan
 	polls     []*pollPlan
 	trims     *trimPlan // or nil
+	app       *appPlan  // or nil
 	upgrade   bool      // the members begin without the log's new rules, and must end with them
 
 	// distance, if set, is each member's share of the delay on its links.

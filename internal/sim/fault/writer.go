@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
+	"github.com/verdict-bft/verdict/internal/member/log"
 )
 
 // appendPlan is one call that appends entries at an honest member.
@@ -72,7 +73,7 @@ const (
 	due       writerState = iota // it has yet to call, or must call again
 	waiting                      // a member has taken its entries
 	answered                     // with their indexes
-	abandoned                    // the member crashed or skipped, and a retry could add them twice
+	abandoned                    // the member refused them, or crashed or skipped so that a retry could add them twice
 )
 
 func (r *run) scheduleWriters() {
@@ -89,12 +90,7 @@ func (r *run) write(w *writer) {
 		return
 	}
 	w.state = waiting
-	ordered := func(skipped error) {
-		if w.state, w.latency = answered, r.Clock.Now()-w.at; skipped != nil {
-			r.dropWriter(w)
-		}
-	}
-	switch err := r.submit(w.appendPlan, ordered); {
+	switch err := r.submit(w.appendPlan, func(refusal error) { r.answer(w, refusal) }); {
 	case errors.Is(err, api.ErrFull):
 		w.state = due
 		r.Clock.After(retryWait, func() { r.write(w) })
@@ -107,7 +103,33 @@ func (r *run) write(w *writer) {
 	}
 }
 
-func (r *run) submit(a appendPlan, ordered func(error)) error {
+// answer has a user try again after a refusal that may be a liar's doing. One whose entry
+// the strict members refuse gives up.
+func (r *run) answer(w *writer, refusal error) {
+	disputed := r.app != nil && r.app.checked && slices.ContainsFunc(w.entries, func(e api.NewEntry) bool { return isDisputed(e.Data) })
+	switch {
+	case refusal == nil:
+		w.state, w.latency = answered, r.Clock.Now()-w.at
+	case errors.Is(refusal, api.ErrTrimmed):
+		r.dropWriter(w)
+	case errors.Is(refusal, log.ErrPartlyRefused):
+		w.state = abandoned
+	case disputed:
+		w.state = abandoned
+		for _, e := range w.entries {
+			if w.callKey == "" && e.Key == "" {
+				r.Checker.Refused(w.member, string(e.Data))
+			}
+		}
+	case errors.Is(refusal, api.ErrFull):
+		w.state = due
+		r.Clock.After(retryWait, func() { r.write(w) })
+	default:
+		r.Checker.Failed(w.member, refusal)
+	}
+}
+
+func (r *run) submit(a appendPlan, ordered func(refusal error)) error {
 	if a.callKey == "" {
 		r.steal(a.entries)
 		return r.Append(a.member, a.entries, ordered)

@@ -76,7 +76,7 @@ var Epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 func New(config Config) *Host {
 	h := &Host{config: config, Disk: memfs.New(config.Random.Uint64())}
 	c := &h.config.Member
-	c.Folders, c.WallClock = folders, func() time.Time { return Epoch.Add(h.Now() + config.ClockError) }
+	c.Folders, c.WallClock = folders, h.WallClock
 	c.OpenArchive = func(fsys disk.FS, dir string) (*archive.Archive, error) {
 		return archive.OpenInline(fsys, dir, config.TableEntries)
 	}
@@ -141,6 +141,9 @@ const perMille = 1000
 func (h *Host) Now() time.Duration {
 	return h.config.Clock.Now() * time.Duration(perMille+h.config.Drift) / perMille
 }
+
+// WallClock returns the time of day, as the member sees it.
+func (h *Host) WallClock() time.Time { return Epoch.Add(h.Now() + h.config.ClockError) }
 
 // clockTime returns when the member's own clock will show a time.
 func (h *Host) clockTime(own time.Duration) time.Duration {

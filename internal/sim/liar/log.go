@@ -36,7 +36,7 @@ const (
 	// Hoard sends some peers batches for slots in the past and the future, until its
 	// allowance is used up.
 	Hoard
-	// Mislead sends false notices, receipts, offers, refusals and outlines.
+	// Mislead sends false notices, receipts, offers, refusals, outlines and answers to reads.
 	Mislead
 
 	AllLogTricks = 1<<iota - 1
@@ -71,15 +71,26 @@ func (t *Tamperer) Tamper(to int, m member.Message) (member.Message, bool) {
 	switch {
 	case m.Votes != nil:
 		m.Votes = t.contradict(t.Censor(m.Votes))
+	case m.Log == nil:
+		if t.LogTricks&Garble != 0 && t.random.IntN(3) == 0 {
+			m.Change = t.garble(m.Change)
+		}
 	case t.withheld[to]>>log.KindOf(m.Log)&1 == 1:
 		return m, false
 	case t.LogTricks&Garble != 0 && t.random.IntN(3) == 0:
-		m.Log = slices.Clone(m.Log)
-		m.Log[t.random.IntN(len(m.Log))] ^= 1 << t.random.IntN(8)
+		m.Log = t.garble(m.Log)
+	case t.LogTricks&Mislead != 0 && log.KindOf(m.Log) == log.KindReach:
+		m.Log = frame(slices.Clone(m.Log[:len(m.Log)-8])).number(uint64(t.random.IntN(2)) << 40)
 	case t.LogTricks&FalseClaims != 0:
 		m.Log = t.claimFalsely(m.Log)
 	}
 	return m, true
+}
+
+func (t *Tamperer) garble(sent []byte) []byte {
+	garbled := slices.Clone(sent)
+	garbled[t.random.IntN(len(garbled))] ^= 1 << t.random.IntN(8)
+	return garbled
 }
 
 // contradict signs the liar's proposals in the log's instances anew, at random.

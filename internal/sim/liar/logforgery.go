@@ -91,7 +91,6 @@ func (t *Tamperer) junk(height uint64, size int) []byte {
 }
 
 func (t *Tamperer) mislead(to int, height uint64, unit int) []byte {
-	const conflict = 3
 	anyone := t.random.IntN(t.rules.Members)
 	switch t.random.IntN(5) {
 	case 0:
@@ -101,9 +100,16 @@ func (t *Tamperer) mislead(to int, height uint64, unit int) []byte {
 	case 2:
 		return newFrame(log.KindOffer).slot(height, t.Member).digest()
 	case 3:
-		return append(newFrame(log.KindRefusal).slot(height, to), conflict)
+		return t.refuse(newFrame(log.KindRefusal).slot(height, to))
 	default:
 		// All liars tell the same story of a height.
 		return newFrame(log.KindOutlines).number(1<<40).number(1<<40).number(height).count(1).count(1).slot(height+1, 0).digest().size(unit)
 	}
+}
+
+// refuse adds a reason to a refusal: a conflict, a time ahead of 1970, that the first 16
+// entries are invalid, or the quota.
+func (t *Tamperer) refuse(f frame) []byte {
+	reasons := []frame{{3}, frame{5}.number(0), append(frame{6}.count(2), 0xff, 0xff), {7}}
+	return append(f, reasons[t.random.IntN(len(reasons))]...)
 }

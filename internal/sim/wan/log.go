@@ -96,7 +96,13 @@ func (r *logRun) schedule(number int) {
 }
 
 func (r *logRun) append(i int, data []byte, ordered func()) {
-	switch err := r.Append(i, []api.NewEntry{{Data: data}}, func(error) { ordered() }); {
+	answered := func(refusal error) {
+		if refusal != nil {
+			r.Checker.Failed(i, refusal)
+		}
+		ordered()
+	}
+	switch err := r.Append(i, []api.NewEntry{{Data: data}}, answered); {
 	case errors.Is(err, api.ErrFull):
 		r.Clock.After(fullWait, func() { r.append(i, data, ordered) })
 	case err != nil:
