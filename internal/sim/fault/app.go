@@ -31,10 +31,10 @@ func (l *ledger) Apply(entry api.Entry) any {
 	if entry.Index != l.state.Index+1 && !l.run.faulty[l.member] {
 		l.run.Checker.Misapplied(l.member, "applies entry %d after entry %d", entry.Index, l.state.Index)
 	}
-	if l.state = l.state.After(entry.Data); l.run.faulty[l.member] {
-		l.state.Hash[0]++
-	} else {
+	if l.state = l.state.After(entry.Data); !l.run.faulty[l.member] {
 		l.show()
+	} else if l.run.Clock.Now() >= l.run.app.liesFrom {
+		l.state.Hash[0]++
 	}
 	return l.state
 }

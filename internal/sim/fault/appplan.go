@@ -7,6 +7,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/member/app"
 	"github.com/verdict-bft/verdict/internal/member/log"
+	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
 
 // appPlan is what a run has of applications, validity checks and wrong clocks.
@@ -19,6 +20,7 @@ type appPlan struct {
 	// clockErrors has the liars' too.
 	clockErrors [MaxMembers]time.Duration
 	reads       []readPlan
+	liesFrom    time.Duration // when the liars' states become false, and they begin to garble their snapshots
 	// writeCrashRate is how often a member crashes as it applies entries or writes a snapshot.
 	writeCrashRate float64
 }
@@ -52,8 +54,24 @@ func (s *scenario) addApp(seed uint64) {
 		return
 	}
 	p.settings, p.writeCrashRate = app.Settings{Every: 1 + d.Uint64N(4)}, pick(d, 0, 0.05, 0.2)
-	if t := s.trims; t != nil { // the snapshots take the operators' place
-		p.settings.Trim, t.rounds, t.holdAt, t.letsGoAt = true, nil, 0, 0
+	if s.trims != nil {
+		s.planStateSync(d)
+	}
+}
+
+// planStateSync lets the snapshots trim the log, in the operators' place, while one member is
+// away. The others then need the liars for a quorum, so those play along at first.
+func (s *scenario) planStateSync(d dice) {
+	s.heal = max(s.heal, 80*max(delay, s.bound+s.syncTime))
+	t := &trimPlan{killRate: s.trims.killRate, sleeper: s.trims.sleeper, sleepAt: d.early(s.heal / 8), wakeAt: s.heal - d.early(s.heal/4)}
+	s.trims, s.app.settings.Trim, s.app.liesFrom, s.app.checked = t, true, s.heal*2/3, false
+	s.partitions, s.lossRate, s.spikeRate, s.voteCrashRate = 0, 0, 0, 0 // or they would seldom get that far
+	for i := range s.liars {
+		l := &s.liars[i]
+		l.members, l.tricks, l.logTricks = 1, 0, l.logTricks&(liar.Mislead|liar.Steal)
+	}
+	for step := range time.Duration(12) {
+		s.addAppend(d, pick(d, s.honest()...), s.heal*step/12, 1+d.IntN(3), 0)
 	}
 }
 

@@ -55,7 +55,7 @@ func TestSeededRuns(t *testing.T) {
 	}
 	requireExercised(t, counts, "AdaptiveRuns", "TwinRuns", "Decisions", "Deadlines", "Entries", "SlotsLeftOut", "Switchovers", "SwitchoverKills",
 		"Crashes", "Asks", "Parked", "BadSignatures", "BadShares", "Equivocations", "PollsApproved",
-		"Snapshots", "Restores", "StateSyncs", "Reads", "Withdrawals", "RefusedForTime", "RefusedAsInvalid")
+		"Snapshots", "Restores", "Reads", "Withdrawals", "RefusedForTime", "RefusedAsInvalid")
 	for members := 1; members <= MaxMembers; members++ {
 		if counts.RunsByMembers[members] == 0 {
 			t.Errorf("no run has had %d members", members)

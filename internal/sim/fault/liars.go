@@ -172,8 +172,12 @@ func (p *puppet) Send(to int, m member.Message) {
 	if p.twin() && r.side[to] != p.side && to != p.plan.seesBoth {
 		return
 	}
-	if m.Change != nil && m.Change[0] != member.SnapshotFrame {
-		m.Change = liar.LieAboutBases(r.Rand, r.members, m.Change)
+	if m.Change != nil {
+		if m.Change[0] != member.SnapshotFrame {
+			m.Change = liar.LieAboutBases(r.Rand, r.members, m.Change)
+		} else if r.Clock.Now() >= r.app.liesFrom && r.oneIn(3) {
+			m.Change = append([]byte{member.SnapshotFrame}, p.Garbled(m.Change[1:])...)
+		}
 		r.carryInOrder(p.Member, to, m, r.transit(p.Member, to))
 		return
 	}

@@ -71,14 +71,10 @@ func (t *Tamperer) Tamper(to int, m member.Message) (member.Message, bool) {
 	switch {
 	case m.Votes != nil:
 		m.Votes = t.contradict(t.Censor(m.Votes))
-	case m.Log == nil:
-		if t.LogTricks&Garble != 0 && t.random.IntN(3) == 0 {
-			m.Change = t.garble(m.Change)
-		}
 	case t.withheld[to]>>log.KindOf(m.Log)&1 == 1:
 		return m, false
 	case t.LogTricks&Garble != 0 && t.random.IntN(3) == 0:
-		m.Log = t.garble(m.Log)
+		m.Log = t.Garbled(m.Log)
 	case t.LogTricks&Mislead != 0 && log.KindOf(m.Log) == log.KindReach:
 		m.Log = frame(slices.Clone(m.Log[:len(m.Log)-8])).number(uint64(t.random.IntN(2)) << 40)
 	case t.LogTricks&FalseClaims != 0:
@@ -87,7 +83,8 @@ func (t *Tamperer) Tamper(to int, m member.Message) (member.Message, bool) {
 	return m, true
 }
 
-func (t *Tamperer) garble(sent []byte) []byte {
+// Garbled returns a copy of a frame with one bit changed.
+func (t *Tamperer) Garbled(sent []byte) []byte {
 	garbled := slices.Clone(sent)
 	garbled[t.random.IntN(len(garbled))] ^= 1 << t.random.IntN(8)
 	return garbled
