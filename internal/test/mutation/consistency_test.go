@@ -16,9 +16,4 @@ var consistencyRules = []mutation{
 		catcher{"internal/test/library", "TestAConsistencyProofIsTiedToTheHeldCheckpoint", "a signed fork"}),
 }
 
-func TestConsistencyRules(t *testing.T) {
-	for _, m := range consistencyRules {
-		m.sources(t) // it fails if the code has moved on
-	}
-	requireCaught(t, consistencyRules)
-}
+func TestConsistencyRules(t *testing.T) { requireCaught(t, consistencyRules) }

@@ -1,10 +1,8 @@
 package mutation
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -27,34 +25,45 @@ type edit struct{ file, old, new string }
 // catcher is a test, and what it must say.
 type catcher struct{ dir, test, says string }
 
-func (e edit) apply(sources map[string]string) error {
+func readSource(t *testing.T, file string) string {
+	data, err := os.ReadFile(filepath.Join(root, file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return strings.ReplaceAll(string(data), "\r\n", "\n")
+}
+
+func (e edit) apply(t *testing.T, sources map[string]string) {
 	if _, read := sources[e.file]; !read {
-		data, err := os.ReadFile(filepath.Join(root, e.file))
-		if err != nil {
-			return err
-		}
-		sources[e.file] = strings.ReplaceAll(string(data), "\r\n", "\n")
+		sources[e.file] = readSource(t, e.file)
 	}
 	if count := strings.Count(sources[e.file], e.old); count != 1 {
-		return fmt.Errorf("%s has %q %d times, not once: bring this mutation up to date", e.file, e.old, count)
+		t.Fatalf("%s has %q %d times, not once: bring this mutation up to date", e.file, e.old, count)
 	}
 	sources[e.file] = strings.Replace(sources[e.file], e.old, e.new, 1)
-	return nil
 }
 
 // sources returns the changed files.
 func (m mutation) sources(t *testing.T) map[string]string {
 	sources := map[string]string{}
 	for _, e := range m.edits {
-		if err := e.apply(sources); err != nil {
-			t.Fatal(err)
-		}
+		e.apply(t, sources)
 	}
 	return sources
 }
 
+func allMutations() []mutation {
+	return slices.Concat(faults, rules, memberRules, linkRules, logRules, consistencyRules, restoreRules,
+		changeRules, handoverRules, pollRules, appRules)
+}
+
 func TestMutationsFitTheCode(t *testing.T) {
-	for _, m := range slices.Concat(faults, rules, changeRules, handoverRules, pollRules, memberRules, logRules, linkRules) {
+	named := map[string]bool{}
+	for _, m := range allMutations() {
+		if named[m.name] {
+			t.Errorf("two planted faults are named %s", m.name)
+		}
+		named[m.name] = true
 		t.Run(m.name, func(t *testing.T) {
 			if len(m.sources(t)) == 0 || len(m.catchers) == 0 {
 				t.Fatal("it needs an edit and a test")
@@ -93,9 +102,8 @@ func requireCaught(t *testing.T, mutations []mutation) {
 	for _, m := range mutations {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
-			overlay := writeOverlay(t, m.sources(t))
 			for dir, catchers := range byDir(m.catchers) {
-				output, _ := goTest(dir, catchers, "-overlay="+overlay) // the output says more than the status
+				output, _ := runWith(t, m, dir, catchers) // the output says more than the status
 				for _, c := range catchers {
 					if problem := c.missed(output); problem != "" {
 						t.Errorf("%s %s:\n%s", c.test, problem, output)
@@ -113,7 +121,7 @@ func requirePassUnchanged(t *testing.T, mutations []mutation) {
 		all = append(all, m.catchers...)
 	}
 	for dir, catchers := range byDir(all) {
-		if output, err := goTest(dir, catchers); err != nil {
+		if output, err := runWith(t, mutation{}, dir, catchers); err != nil {
 			t.Fatalf("%s fails with no mutation: %v\n%s", dir, err, output)
 		}
 	}
@@ -158,35 +166,4 @@ func TestOnlyAFailedCheckCountsAsCaught(t *testing.T) {
 			t.Errorf("%q: %q", output, problem)
 		}
 	}
-}
-
-func goTest(dir string, catchers []catcher, flags ...string) (string, error) {
-	var tests []string
-	for _, c := range catchers {
-		tests = append(tests, c.test)
-	}
-	args := append([]string{"test", "-vet=off", "-timeout=2m", "-run=^(" + strings.Join(tests, "|") + ")$"}, flags...)
-	cmd := exec.Command("go", append(args, "./"+dir)...)
-	cmd.Dir, cmd.Env = root, append(os.Environ(), "VERDICT_SEARCH=")
-	output, err := cmd.CombinedOutput()
-	return string(output), err
-}
-
-func writeOverlay(t *testing.T, sources map[string]string) string {
-	dir, replace := t.TempDir(), map[string]string{}
-	write := func(name string, data []byte) string {
-		path := filepath.Join(dir, name)
-		if err := os.WriteFile(path, data, 0o600); err != nil {
-			t.Fatal(err)
-		}
-		return path
-	}
-	for file, source := range sources {
-		replace[file] = write(strings.ReplaceAll(file, "/", "_"), []byte(source))
-	}
-	data, err := json.Marshal(map[string]any{"Replace": replace})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return write("overlay.json", data)
 }

@@ -57,7 +57,7 @@ func TestProvedCheckerRejectsUnsafeFaults(t *testing.T) {
 	}
 	catchers := []catcher{provedChecker}
 	// A test that fails anyway would seem to catch everything. Its own package runs it in full.
-	if output, err := goTest(provedChecker.dir, catchers, "-short"); err != nil {
+	if output, err := runWith(t, mutation{}, provedChecker.dir, catchers, "-test.short"); err != nil {
 		t.Fatalf("%s fails with no mutation: %v\n%s", provedChecker.test, err, output)
 	}
 	for _, m := range slices.Concat(faults, rules, memberRules) {
@@ -66,7 +66,7 @@ func TestProvedCheckerRejectsUnsafeFaults(t *testing.T) {
 		}
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
-			output, _ := goTest(provedChecker.dir, catchers, "-overlay="+writeOverlay(t, m.sources(t)))
+			output, _ := runWith(t, m, provedChecker.dir, catchers)
 			if problem := provedChecker.missed(output); problem != "" {
 				t.Fatalf("%s %s:\n%s", provedChecker.test, problem, output)
 			}

@@ -26,9 +26,4 @@ var restoreRules = []mutation{
 		catcher{"internal/member/log", "TestALiarCannotReplayTheLostTimeAfterARestore", "a stall"}),
 }
 
-func TestRestoreRules(t *testing.T) {
-	for _, m := range restoreRules {
-		m.sources(t) // it fails if the code has moved on
-	}
-	requireCaught(t, restoreRules)
-}
+func TestRestoreRules(t *testing.T) { requireCaught(t, restoreRules) }
