@@ -53,7 +53,12 @@ func (c *blobCache) certificate(refs []ref, a decisionReader, key vote.Key) ([]r
 	if !found || recordOf(entry.Tag).kind != decided {
 		return refs, api.ErrUnknown
 	}
-	for r := codec.NewReader(entry.Payload); len(r.Rest()) > 0; {
+	return c.votes(refs, a, entry.Payload)
+}
+
+// votes appends those that a decision's payload points at.
+func (c *blobCache) votes(refs []ref, a decisionReader, payload []byte) ([]ref, error) {
+	for r := codec.NewReader(payload); len(r.Rest()) > 0; {
 		blob, index := r.Uvarint(), r.Uvarint()
 		s, err := c.load(a, blob)
 		if err != nil {

@@ -28,11 +28,12 @@ type Bundler struct {
 
 // Add adds the certificate that is stored under a key, if it is one for this value.
 func (b *Bundler) Add(a Archive, key vote.Key, value bool) (found bool, err error) {
-	outcome, found, err := Decided(a, key)
-	if !found || outcome.Value != value {
+	entry, found, err := a.Get(string(key))
+	outcome := recordOf(entry.Tag)
+	if !found || outcome.kind != decided || outcome.Value != value {
 		return false, err
 	}
-	refs, err := b.blobs.certificate(nil, a, key)
+	refs, err := b.blobs.votes(nil, a, entry.Payload)
 	if err != nil {
 		return false, err
 	}

@@ -76,7 +76,9 @@ func (v *voter) settle() {
 
 // run carries out the core's effects.
 func (v *voter) run(in *instance) {
-	if in.state.over() || v.holds(in.key) {
+	// A pause holds back only the questions that we have taken no part in. The others are
+	// from our own vote log, and one that it decides must not be reported as open.
+	if in.state.over() || v.holds(in.key) && !in.state.backed() {
 		return
 	}
 	for round := in.core.Round(); ; {
