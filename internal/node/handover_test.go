@@ -24,9 +24,11 @@ func TestALaterMemberServesTheCertificatesOfEarlierEpochs(t *testing.T) {
 		c, err := offline.Parse(file)
 		must(t, err)
 		for _, name := range []string{asked[0], asked[len(asked)-1], "second"} {
-			proven, err := f.node(2).Certificate(name)
+			d, err := f.node(2).Wait(f.ctx, name)
 			must(t, err)
-			must(t, c.Verify(offline.Decision(proven)))
+			certificate, err := f.node(2).Certificate(name)
+			must(t, err)
+			must(t, c.Verify(offline.Decision{Name: name, Value: d.Value, Round: d.Round, Certificate: certificate, EpochLinks: f.node(2).EpochLinks()}))
 		}
 	}
 }
