@@ -31,7 +31,7 @@ type (
 
 // Append adds from 1 to [MaxEntry] bytes to the ordered log, and returns their
 // index once they are ordered and durable. Equal entries stay separate. Entries
-// are kept for ever.
+// are kept until the members trim them: see [Node.ApproveTrim].
 //
 // After [ErrInvalid], [ErrTooLarge] or [ErrFull], nothing has changed. After any
 // other error the entry may still take effect, so only [Node.AppendOnce] is safe
@@ -41,8 +41,9 @@ func (n *Node) Append(ctx context.Context, data []byte) (index uint64, err error
 }
 
 // AppendOnce is [Node.Append] with an idempotency key. If the log has an entry
-// with the same key and the same data, from any member and however old, it returns
-// that entry's index and adds nothing. An empty key is no key.
+// with the same key and the same data, from any member, it returns that entry's
+// index and adds nothing. A key counts until an hour after its entry has been
+// trimmed. An empty key is no key.
 func (n *Node) AppendOnce(ctx context.Context, key string, data []byte) (index uint64, err error) {
 	indexes, err := n.AppendAll(ctx, []NewEntry{{Data: data, Key: key}})
 	if err != nil {
@@ -86,7 +87,8 @@ func (n *Node) GoOnWithout(ctx context.Context, member string) error {
 
 // Subscribe yields the log's entries in order, from an index on, and waits for
 // new ones. The first index is 1. Every member yields the same. It ends only with
-// an error, such as ctx's or [ErrClosed]. A slow reader holds nothing up.
+// an error, such as ctx's or [ErrClosed]. A slow reader holds nothing up, and gets
+// [ErrTrimmed] if the members trim entries that it has yet to read.
 //
 // To apply each entry once across restarts, store the last index together with
 // its effect, and subscribe from the next.
@@ -112,7 +114,8 @@ func (n *Node) Subscribe(ctx context.Context, from uint64) iter.Seq2[Entry, erro
 }
 
 // Prove returns an entry with the proof that it stands at its index, which the
-// cluster package checks. It returns [ErrUnknown] if this member's log is shorter.
+// cluster package checks. It returns [ErrUnknown] if this member's log is shorter,
+// and [ErrTrimmed] if it starts later.
 // For an entry of about the last second, it waits for a quorum's signatures.
 func (n *Node) Prove(ctx context.Context, index uint64) (ProvenEntry, error) {
 	return n.member.Log().Prove(ctx, index)

@@ -49,8 +49,9 @@ func (c *Client) Append(ctx context.Context, data []byte) (index uint64, err err
 }
 
 // AppendOnce is [Client.Append] with an idempotency key of UTF-8. If the log has
-// an entry with the same key and the same data, from any member and however old,
-// it returns that entry's index and adds nothing. An empty key is no key.
+// an entry with the same key and the same data, from any member, it returns that
+// entry's index and adds nothing. A key counts until an hour after its entry has
+// been trimmed. An empty key is no key.
 func (c *Client) AppendOnce(ctx context.Context, key string, data []byte) (index uint64, err error) {
 	indexes, err := c.AppendAll(ctx, []NewEntry{{Data: data, Key: key}})
 	if err != nil {
@@ -134,9 +135,11 @@ type LogPage struct {
 	Next uint64 `json:"next"`
 	// Length is the member's highest index.
 	Length uint64 `json:"length"`
+	// First is the lowest index that the member keeps. The first release gives 0.
+	First uint64 `json:"first"`
 }
 
-// Entries reads a page of the ordered log.
+// Entries reads a page of the ordered log. An index that has been trimmed gives [ErrTrimmed].
 func (c *Client) Entries(ctx context.Context, q LogQuery) (LogPage, error) {
 	next := max(q.From, 1)
 	query := url.Values{"from": {strconv.FormatUint(next, 10)}, "wait": {q.Wait.String()}}
@@ -184,7 +187,8 @@ func (c *Client) Subscribe(ctx context.Context, from uint64) iter.Seq2[Entry, er
 }
 
 // Prove returns an entry with the proof that it stands at its index, which the
-// cluster package checks. It returns [ErrUnknown] if the member's log is shorter.
+// cluster package checks. It returns [ErrUnknown] if the member's log is shorter,
+// and [ErrTrimmed] if it starts later.
 func (c *Client) Prove(ctx context.Context, index uint64) (ProvenEntry, error) {
 	query := url.Values{"index": {strconv.FormatUint(index, 10)}, "wait": longestWait["wait"]}
 	var entry ProvenEntry

@@ -40,7 +40,10 @@ type ProvenEntry struct {
 type LogStatus struct {
 	// Entries is the highest index that is ordered and durable here.
 	Entries uint64 `json:"entries"`
-	Height  uint64 `json:"height"`
+	// First is the lowest index that is kept. It is 1 until the log is trimmed, and is above
+	// Entries if no entry is kept. A member of the first release gives 0.
+	First  uint64 `json:"first"`
+	Height uint64 `json:"height"`
 	// Queued counts the entries that were appended here and are not yet ordered.
 	Queued int `json:"queued"`
 	// NewRules says that the log follows its new rules, which the first release lacks.
@@ -62,4 +65,6 @@ type LogShare struct {
 	// That is ApprovedQuota, or none if that is 0.
 	ApprovesQuota bool   `json:"approves_quota,omitzero"`
 	ApprovedQuota uint64 `json:"approved_quota,omitzero"`
+	// ApprovedTrim is the highest index below which the member has approved trimming, or 0.
+	ApprovedTrim uint64 `json:"approved_trim,omitzero"`
 }

@@ -24,13 +24,13 @@ func newLogCommand() *cobra.Command {
 		Use:   "log",
 		Short: "Append to the ordered log, read it, and prove its entries",
 		Long: `Every member holds the same entries in the same order, with indexes from 1.
-Entries are kept for ever.`,
+Entries are kept until the members trim them.`,
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return usagef("say what to do: append, tail, proof, consistency, quota or go-on-without")
+			return usagef("say what to do: append, tail, proof, consistency, quota, trim or go-on-without")
 		},
 	}
-	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newLogConsistencyCommand(), newLogQuotaCommand(), newGoOnWithoutCommand())
+	cmd.AddCommand(newLogAppendCommand(), newLogTailCommand(), newLogProofCommand(), newLogConsistencyCommand(), newLogQuotaCommand(), newLogTrimCommand(), newGoOnWithoutCommand())
 	return cmd
 }
 
@@ -78,7 +78,7 @@ gap and no repeat.`,
 		}
 		query := client.LogQuery{From: *from, Limit: client.MaxLogPage, Wait: defaultLogWait}
 		if *from == 0 {
-			query.From = end.Length - min(*last, end.Length) + 1
+			query.From = max(end.Length-min(*last, end.Length)+1, end.First)
 		}
 		for *follow || query.From <= end.Length {
 			page, err := read(query)

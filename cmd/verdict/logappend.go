@@ -39,7 +39,7 @@ func newLogAppendCommand() *cobra.Command {
 		Use:   "append {DATA | --file FILE | --lines FILE}",
 		Short: "Append to the log, and print each entry's index",
 		Long: `Append an entry of up to 1 MiB, and print its index once it is ordered and
-durable. Entries are kept for ever, and equal ones stay separate.
+durable. Equal entries stay separate.
 
 An append that fails may still take effect. With --key it is safe to run again,
 also at another member: an entry with the same key and data is added only once.

@@ -35,8 +35,11 @@ type Log interface {
 	Barrier(ctx context.Context) (index uint64, err error)
 	// ApproveQuota puts this member's approval of a quota in the log. Zero is no quota.
 	ApproveQuota(ctx context.Context, bytes uint64) error
+	// ApproveTrim puts this member's approval of trimming the entries below an index in the log.
+	ApproveTrim(ctx context.Context, before uint64) error
 	// Read returns up to limit entries, from an index on. If there are none, it
-	// waits for one until ctx ends.
+	// waits for one until ctx ends. Below LogStatus.First it fails with a *TrimmedError, as do
+	// the two kinds of proof.
 	Read(ctx context.Context, from uint64, limit int) ([]Entry, error)
 	// Prove returns an entry with its proof, or ErrUnknown if the log is shorter.
 	// A proof of a new entry needs a quorum's signatures, so it may have to wait.

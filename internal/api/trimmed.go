@@ -1,21 +1,9 @@
 package api
 
-import (
-	"errors"
-	"fmt"
-)
+import "github.com/verdict-bft/verdict/types"
 
 // ErrTrimmed marks a call that needs entries which the log no longer keeps.
-var ErrTrimmed = errors.New("the log has been trimmed")
+var ErrTrimmed = types.ErrTrimmed
 
-// TrimmedError is ErrTrimmed with the place where the log now starts.
-type TrimmedError struct {
-	// First is the lowest index that is kept.
-	First uint64
-}
-
-func (e *TrimmedError) Unwrap() error { return ErrTrimmed }
-
-func (e *TrimmedError) Error() string {
-	return fmt.Sprintf("%v: the entries before index %d are gone", ErrTrimmed, e.First)
-}
+// TrimmedError is defined in a public package, so that go doc shows its fields.
+type TrimmedError = types.TrimmedError

@@ -307,5 +307,8 @@ func (m *Member) LogLag() log.Lag { return m.log.machine.Lag() }
 // LogStatus describes the log for users.
 func (m *Member) LogStatus() api.LogStatus {
 	l := &m.log
-	return api.LogStatus{Entries: l.head.Size, Height: l.head.Height, Queued: l.machine.Queued(), NewRules: l.machine.NewRules(), Quota: l.machine.Quota()}
+	return api.LogStatus{
+		Entries: l.head.Size, First: min(m.LogFirst(), l.head.Size+1), Height: l.head.Height,
+		Queued: l.machine.Queued(), NewRules: l.machine.NewRules(), Quota: l.machine.Quota(),
+	}
 }

@@ -5,7 +5,7 @@ import "github.com/verdict-bft/verdict/internal/api"
 // describeQuota adds each member's bytes in the log, and the quotas that wait for approvals.
 func (m *Member) describeQuota(status *api.Status) {
 	share := func(member int) api.LogShare {
-		share := api.LogShare{Bytes: m.log.machine.BytesOf(member)}
+		share := api.LogShare{Bytes: m.log.machine.BytesOf(member), ApprovedTrim: m.log.machine.ApprovedTrim(member)}
 		share.ApprovedQuota, share.ApprovesQuota = m.log.machine.QuotaApproval(member)
 		return share
 	}

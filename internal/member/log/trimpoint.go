@@ -69,6 +69,11 @@ type expiry struct {
 
 func (m *Machine) trimPoint() *trimPoint { return m.agreed.handlers[TrimRecord].(*trimPoint) }
 
+// ApprovedTrim returns the highest index that a member has approved trimming below, or 0.
+func (m *Machine) ApprovedTrim(member int) uint64 {
+	return m.trimPoint().approvals[m.agreed.keys[member]]
+}
+
 // TrimBefore lets the members trim the entries below an index, unless they may already.
 // The records so far must show that n-t members have settled those entries. Otherwise
 // too few members might be left to bring the others past them.

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/verdict-bft/verdict/internal/api"
@@ -44,7 +45,7 @@ func (g *growth) await(ctx context.Context, log api.Log, index uint64) error {
 
 func (g *growth) watch(ctx context.Context, log api.Log, index uint64) error {
 	defer func() { <-g.watcher }()
-	if _, err := log.Read(ctx, index, 1); err != nil {
+	if _, err := log.Read(ctx, index, 1); err != nil && !errors.Is(err, api.ErrTrimmed) {
 		return err
 	}
 	g.mu.Lock()

@@ -18,6 +18,7 @@ type Log struct {
 	grown    chan struct{}
 	waiting  int
 	quota    uint64
+	trimmed  uint64
 }
 
 // Append implements api.Log.
@@ -129,7 +130,7 @@ func (l *Log) Prove(_ context.Context, index uint64) (api.ProvenEntry, error) {
 func (l *Log) Status() api.LogStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return api.LogStatus{Quota: l.quota, Entries: uint64(len(l.entries))}
+	return api.LogStatus{Quota: l.quota, First: l.trimmed + 1, Entries: uint64(len(l.entries))}
 }
 
 // ProveConsistency implements api.Log. Every root fits, and stays the same.
@@ -149,5 +150,16 @@ func (l *Log) ApproveQuota(_ context.Context, bytes uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.quota = bytes
+	return nil
+}
+
+// ApproveTrim implements api.Log. One approval is a quorum here.
+func (l *Log) ApproveTrim(_ context.Context, before uint64) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if before > uint64(len(l.entries))+1 {
+		return api.ErrInvalid
+	}
+	l.trimmed = max(l.trimmed, before-1)
 	return nil
 }
