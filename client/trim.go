@@ -21,8 +21,8 @@ type TrimmedError = types.TrimmedError
 // An approval cannot be taken back, and a repeat is harmless.
 //
 // It returns once the approval is in the log, with the lowest index that the member then
-// keeps. It fails with [ErrInvalid] for an index beyond the next one, or one that would remove
-// entries which the member's state machine still needs.
+// keeps. It fails with [ErrInvalid] for an index beyond the next one, and with [ErrConflict]
+// for one that would remove entries which the member's state machine still needs.
 func (c *Client) ApproveTrim(ctx context.Context, before uint64) (first uint64, err error) {
 	query := url.Values{"before": {strconv.FormatUint(before, 10)}, "wait": longestWait["wait"]}
 	var answer struct {

@@ -77,6 +77,7 @@ func (m *Member) offerBases() {
 		x.peers[i].offered = false
 	}
 	x.wakeAt = m.now
+	m.log.machine.Offer(m.bases())
 }
 
 func (m *Member) sendBase(peer int, message vouched.Message, bulk bool) {

@@ -86,6 +86,7 @@ func (m *Member) openMachine(e *epochs.Epoch, journal [][]byte) error {
 		return err
 	}
 	l.epoch, l.machine = e, machine
+	machine.Offer(m.bases())
 	return nil
 }
 

@@ -140,6 +140,7 @@ func (m *Member) beginSkip() *Job {
 
 func (m *Member) skipTo(base *log.Base) error {
 	l, t, old := &m.log, &m.trim, m.log.machine
+	t.pending, t.builder, m.skip.installing = nil, nil, 0
 	if base.Term == l.epoch.Term {
 		if err := old.Skip(base); err != nil {
 			return err
@@ -152,7 +153,6 @@ func (m *Member) skipTo(base *log.Base) error {
 		old.Bequeath(l.machine, ErrNotMember)
 	}
 	l.head, l.woken = l.machine.Head(), true
-	t.pending, t.builder, m.skip.installing = nil, nil, 0
 	m.noteTrimmed()
 	m.startedFromBase()
 	if m.Epoch().List != nil {

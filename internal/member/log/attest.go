@@ -64,6 +64,10 @@ type attestations struct {
 	count      uint64  // of all gatherings that have ended
 }
 
+func (a *attestations) isGathering(t topic) bool {
+	return slices.ContainsFunc(a.gatherings, func(g *gathering) bool { return g.topic == t })
+}
+
 // Table returns the head of the agreed table at Head.
 func (m *Machine) Table() TableHead { return m.agreed.Table }
 
@@ -81,8 +85,7 @@ func (m *Machine) Members() (rules *vote.Rules, keys []string, own string) {
 // when Output.Attested has risen.
 func (m *Machine) Attest(kind RecordKind, subject []byte) []proof.Signature {
 	a, t := &m.attestations, topic{kind, string(subject)}
-	if a.done[t] != nil || len(a.gatherings) == maxGatherings ||
-		slices.ContainsFunc(a.gatherings, func(g *gathering) bool { return g.topic == t }) {
+	if a.done[t] != nil || len(a.gatherings) == maxGatherings || a.isGathering(t) {
 		return a.done[t]
 	}
 	if fact := m.fact(t); fact != nil {
@@ -93,8 +96,11 @@ func (m *Machine) Attest(kind RecordKind, subject []byte) []proof.Signature {
 }
 
 func (m *Machine) fact(t topic) []byte {
-	if t.kind == stampTopic {
+	switch t.kind {
+	case stampTopic:
 		return m.stampFact([]byte(t.subject))
+	case TrimRecord:
+		return m.baseFact(t.subject)
 	}
 	attester, ok := m.agreed.handlers[t.kind].(Attester)
 	if !ok {

@@ -148,6 +148,7 @@ type Machine struct {
 	shown       Head     // by the last Output
 
 	base    *Base
+	offered []offeredBase
 	freed   []uint64 // by member: its bytes up to base
 	slotMap slotMap  // of base
 	head    Head
@@ -307,6 +308,7 @@ func (m *Machine) advance() {
 	m.fetchMissing()
 	m.tendStall()
 	m.tendRoots()
+	m.tendBaseProofs()
 	m.tendAttestations()
 	m.tendBarriers()
 	m.drainOutboxes()

@@ -33,8 +33,11 @@ type Copy struct {
 // Rebuilt describes the log that Rebuild has stored.
 type Rebuilt struct {
 	Head   Head
+	First  uint64 // the lowest index that it keeps
 	Root   hash
 	Shares []Share // one for each copy
+	// Handlers gives the agreed state at Head.
+	Handlers func(RecordKind) Handler
 }
 
 // Share is what became of one copy's entries.
@@ -59,14 +62,19 @@ type Share struct {
 // copy may still have forged parcel numbers or idempotency keys, which decide what later
 // batches add. So after such a height, the log ends at the last root that it has reached.
 //
+// The log starts from the highest base that the copies prove, if they are trimmed.
 // If the cluster has changed its members, earlier has each epoch before that of config.
 func Rebuild(config Config, copies []*Copy, earlier ...Ended) (Rebuilt, error) {
 	r := &rebuilder{}
 	for _, c := range copies {
 		r.witnesses = append(r.witnesses, newWitness(config.Rules, c))
 	}
-	for term, ended := range earlier {
-		if err := ended.replay(term, r.witnesses, config.Rules.Tolerated()); err != nil {
+	start, err := startFromBase(config, r.witnesses, earlier)
+	if err != nil {
+		return Rebuilt{}, err
+	}
+	for term := start.Term; term < len(earlier); term++ {
+		if err := earlier[term].replay(term, r.witnesses, config.Rules.Tolerated()); err != nil {
 			return Rebuilt{}, err
 		}
 	}
@@ -95,9 +103,11 @@ func Rebuild(config Config, copies []*Copy, earlier ...Ended) (Rebuilt, error) {
 	if err := r.keepCheckpoint(); err != nil {
 		return Rebuilt{}, err
 	}
-	rebuilt := Rebuilt{Head: m.head, Root: m.tree.root(m.head.Size)}
+	rebuilt := Rebuilt{Head: m.head, First: start.Size + 1, Root: m.tree.root(m.head.Size), Handlers: m.Handler}
 	for _, w := range r.witnesses {
-		w.Fault = w.store.err
+		if w.Fault = w.store.err; w.base.Height > m.head.Height {
+			w.Fault = errUnprovedBase
+		}
 		rebuilt.Shares = append(rebuilt.Shares, w.Share)
 	}
 	return rebuilt, m.store.err
@@ -118,7 +128,7 @@ func (r *rebuilder) keepCheckpoint() error {
 	var furthest proof.Checkpoint
 	for _, w := range r.witnesses {
 		c := w.checkpoint
-		if c.Size == 0 || c.Size > r.head.Size {
+		if c.Size < max(1, r.base.Size) || c.Size > r.head.Size {
 			continue
 		}
 		if r.tree.root(c.Size) != c.Root && r.store.err == nil {

@@ -59,7 +59,7 @@ func (s *Sweep) Keeps(key string, number uint64) (bool, error) {
 	}
 	keeps, height := true, s.base.Height
 	switch key[0] {
-	case 'h':
+	case 'h', 'Z':
 		keeps = major >= height
 	case 'g':
 		keeps = major >= s.statesAt

@@ -14,6 +14,8 @@ type witness struct {
 	rules      *vote.Rules
 	store      *records
 	checkpoint proof.Checkpoint // valid, or of size 0
+	base       *Base            // that it starts from
+	dormant    bool             // the rebuilt log has yet to reach that base
 	inStep     bool             // it has settled all heights so far as the rebuilt log has
 	outline    outline          // its account of the height in hand, while it is in step
 }
@@ -23,8 +25,10 @@ func newWitness(rules *vote.Rules, c *Copy) *witness {
 	if version, found := w.store.number(versionKey); found && version > storeVersion {
 		w.store.fail(fmt.Errorf("its log has format %d, and this program reads formats up to %d", version, storeVersion))
 	}
+	w.base = w.store.base()
+	w.Claimed, w.dormant = w.base.Size, w.base.Height > 0
 	// One by one, as a liar's heights need not be in a row.
-	for number := uint64(1); ; number++ {
+	for number := w.base.Height + 1; ; number++ {
 		size, found := w.store.number(heightKey(number))
 		if !found {
 			break
@@ -39,6 +43,10 @@ func newWitness(rules *vote.Rules, c *Copy) *witness {
 
 // advance reads the copy's account of the next height.
 func (w *witness) advance(number uint64) {
+	if w.dormant {
+		w.dormant = number <= w.base.Height
+		w.inStep = !w.dormant
+	}
 	if _, settled := w.store.number(heightKey(number)); !settled || !w.inStep {
 		w.inStep = false
 		return

@@ -25,8 +25,10 @@ const (
 )
 
 const (
-	version = 1
-	domain  = "verdict/1/backup\x00"
+	// A backup has the second version only if it has snapshots.
+	version         = 1
+	snapshotVersion = 2
+	domain          = "verdict/1/backup\x00"
 	// maxSmallPart bounds the manifest and the signature.
 	maxSmallPart = 4 << 10
 )
@@ -40,6 +42,8 @@ type Manifest struct {
 	// Plan names the last restore of the whole cluster before the backup, if any.
 	Plan          string `json:"plan,omitempty"`
 	SequenceFloor uint64 `json:"sequence_floor,string"`
+	// Snapshots are the indexes of the application's snapshots. Their parts follow the stores'.
+	Snapshots []uint64 `json:"snapshots,omitempty"`
 }
 
 // beginPart adds a part's length to the digest of all parts. Its content follows.

@@ -16,7 +16,11 @@ import (
 type Plan struct {
 	ID string `json:"id"`
 	// Entries is the length of the restored log. Any later entry is lost.
-	Entries   uint64 `json:"entries"`
+	Entries uint64 `json:"entries"`
+	// First is the lowest index that it keeps. Snapshot is the index of the application's latest
+	// snapshot that every member gets, or 0.
+	First     uint64 `json:"first"`
+	Snapshot  uint64 `json:"snapshot,omitempty"`
 	Root      string `json:"root"` // of those entries, in hex
 	Decisions uint64 `json:"decisions"`
 	// Backups are in the order of the members.
@@ -63,5 +67,6 @@ func (p *Plan) name(cluster [sha256.Size]byte, backups []*unpacked, rebuilt log.
 	for _, b := range backups {
 		data = append(data, b.digest...)
 	}
+	p.First = rebuilt.First
 	p.ID, p.Entries, p.Root = log.NamePlan(roster.Fingerprint(sha256.Sum256(data)), rebuilt.Head.Height), rebuilt.Head.Size, hex.EncodeToString(rebuilt.Root[:])
 }

@@ -75,6 +75,9 @@ func (b *unpacked) read(h *home.Home, fsys disk.FS, in io.Reader) error {
 			return err
 		}
 	}
+	if err := b.readSnapshots(fsys, parts); err != nil {
+		return err
+	}
 	b.digest = parts.digest.Sum(nil)
 	signature, err := parts.readAll(signaturePart, maxSmallPart)
 	if err != nil {
@@ -93,9 +96,9 @@ func (b *unpacked) readManifest(h *home.Home, text []byte) error {
 		b.epoch = b.epoch.Before
 	}
 	switch {
-	case b.Version > version:
-		return fmt.Errorf("it has format version %d, and this program reads version %d", b.Version, version)
-	case err != nil || b.Version != version:
+	case b.Version > snapshotVersion:
+		return fmt.Errorf("it has format version %d, and this program reads versions up to %d", b.Version, snapshotVersion)
+	case err != nil || b.Version < version || len(b.Snapshots) > maxSnapshots:
 		return fmt.Errorf("its part %s is damaged", manifestPart)
 	case b.epoch == nil:
 		return fmt.Errorf("it is of another cluster, or of a later epoch than the cluster file, with the fingerprint %.50q", b.Fingerprint)

@@ -54,7 +54,15 @@ func Write(ctx context.Context, h *home.Home, out io.Writer) (Manifest, error) {
 	if err != nil {
 		return Manifest{}, err
 	}
-	manifest := Manifest{version, h.Roster.Fingerprint(), h.Self, time.Now().UTC().Truncate(time.Second), lineage.Plan, lineage.SequenceFloor}
+	manifest := Manifest{version, h.Roster.Fingerprint(), h.Self, time.Now().UTC().Truncate(time.Second), lineage.Plan, lineage.SequenceFloor, nil}
+	snapshots, err := openSnapshots(h) // before the log, which then has all their entries
+	for _, f := range snapshots {
+		defer f.Close()
+		manifest.Version, manifest.Snapshots = snapshotVersion, append(manifest.Snapshots, f.index)
+	}
+	if err != nil {
+		return Manifest{}, err
+	}
 	text, err := json.Marshal(manifest)
 	if err != nil {
 		return Manifest{}, err
@@ -77,6 +85,9 @@ func Write(ctx context.Context, h *home.Home, out io.Writer) (Manifest, error) {
 		}
 		defer snapshot.Close()
 		parts = append(parts, part{name, snapshot.Size(), snapshot})
+	}
+	for _, f := range snapshots {
+		parts = append(parts, part{snapshotPart(f.index), f.size, f})
 	}
 	if now, err := h.Lineage(); err != nil || now != lineage {
 		return Manifest{}, errors.New("the member's data was replaced during the backup: take it again")

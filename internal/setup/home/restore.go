@@ -93,6 +93,9 @@ func (h *Home) Install(from string, lineage Lineage) (setAside string, err error
 			return r.SetAside, err
 		}
 	}
+	if err := r.replaceSnapshots(from); err != nil {
+		return r.SetAside, err
+	}
 	if err := errors.Join(disk.OS.SyncDir(from), disk.OS.SyncDir(r.data)); err != nil {
 		return r.SetAside, err
 	}
@@ -101,6 +104,19 @@ func (h *Home) Install(from string, lineage Lineage) (setAside string, err error
 	}
 	h.removeOtherWork(from)
 	return r.SetAside, nil
+}
+
+// replaceSnapshots sets the old snapshots aside in any case, as they may be of lost entries.
+func (r *rejoining) replaceSnapshots(from string) error {
+	if exists(filepath.Join(r.data, SnapshotsFolder)) {
+		if err := r.setAside(SnapshotsFolder); err != nil {
+			return err
+		}
+	}
+	if !exists(filepath.Join(from, SnapshotsFolder)) {
+		return nil
+	}
+	return disk.OS.Rename(filepath.Join(from, SnapshotsFolder), filepath.Join(r.data, SnapshotsFolder))
 }
 
 // removeOtherWork frees the room that killed restores have left in use.
