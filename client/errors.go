@@ -54,6 +54,7 @@ func newError(response *http.Response, body []byte) *Error {
 		State State  `json:"state"`
 		Polls []Poll `json:"polls"`
 		Total uint64 `json:"total"`
+		First uint64 `json:"first"`
 
 		NotMember bool `json:"not_member"`
 	}
@@ -68,6 +69,9 @@ func newError(response *http.Response, body []byte) *Error {
 	}
 	if answer.NotMember { // a program that knows only ErrClosed also tries another member
 		e.kind = errors.Join(e.kind, ErrNotMember)
+	}
+	if response.StatusCode == http.StatusGone && answer.First > 0 {
+		e.kind = &TrimmedError{First: answer.First}
 	}
 	if len(answer.Polls) > 0 {
 		e.kind = errors.Join(e.kind, &SeveralPollsError{Polls: answer.Polls, Total: answer.Total})

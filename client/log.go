@@ -135,8 +135,6 @@ type LogPage struct {
 	Next uint64 `json:"next"`
 	// Length is the member's highest index.
 	Length uint64 `json:"length"`
-	// First is the lowest index that the member keeps. The first release gives 0.
-	First uint64 `json:"first"`
 }
 
 // Entries reads a page of the ordered log. An index that has been trimmed gives [ErrTrimmed].

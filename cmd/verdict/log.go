@@ -78,10 +78,15 @@ gap and no repeat.`,
 		}
 		query := client.LogQuery{From: *from, Limit: client.MaxLogPage, Wait: defaultLogWait}
 		if *from == 0 {
-			query.From = max(end.Length-min(*last, end.Length)+1, end.First)
+			query.From = end.Length - min(*last, end.Length) + 1
 		}
-		for *follow || query.From <= end.Length {
+		for mayMove := *from == 0; *follow || query.From <= end.Length; {
 			page, err := read(query)
+			if trimmed, ok := errors.AsType[*client.TrimmedError](err); ok && mayMove && trimmed.First > query.From {
+				query.From = trimmed.First // fewer entries are kept than --last asks for
+				continue
+			}
+			mayMove = false
 			if *follow && cmd.Context().Err() != nil {
 				return nil // an interrupt is how following ends
 			}

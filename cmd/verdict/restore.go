@@ -134,7 +134,14 @@ func printPlan(cmd *cobra.Command, h *home.Home, plan backup.Plan) error {
 	}
 	item := func(format string, args ...any) { fmt.Fprintln(table, " -", safeText(fmt.Sprintf(format, args...))) }
 	fmt.Fprintf(table, "\nThe plan %s keeps:\n", plan.ID)
-	item("The first %d entries of the log.", plan.Entries)
+	if plan.First > 1 {
+		item("The log up to index %d. Its entries before index %d had been trimmed.", plan.Entries, plan.First)
+	} else {
+		item("The first %d entries of the log.", plan.Entries)
+	}
+	if plan.Snapshot > 0 {
+		item("The application's snapshot at index %d.", plan.Snapshot)
+	}
 	item("%d decisions, which are all that any backup can prove.", plan.Decisions)
 	item("The proposals and deadlines in each member's own backup.")
 	fmt.Fprintln(table, "It loses:")

@@ -50,6 +50,7 @@ func (m *Machine) recoverBase() {
 	b := m.store.base()
 	if _, unpacked := m.store.number(heightKey(b.Height)); b.Height > 0 && !unpacked {
 		m.store.unpack(b)
+		m.promised = true
 	}
 	m.setBase(b)
 }

@@ -45,6 +45,8 @@ func statusOf(err error) int {
 		return http.StatusNotFound
 	case errors.Is(err, api.ErrConflict):
 		return http.StatusConflict
+	case errors.Is(err, api.ErrTrimmed):
+		return http.StatusGone
 	case errors.Is(err, api.ErrFull):
 		return http.StatusTooManyRequests
 	case errors.Is(err, api.ErrClosed), errors.Is(err, api.ErrNotMember):
@@ -68,11 +70,16 @@ func (h *handler) writeError(r *request, err error) {
 	case http.StatusInternalServerError:
 		h.logger.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 	}
+	var first uint64
+	if trimmed, ok := errors.AsType[*api.TrimmedError](err); ok {
+		first = trimmed.First
+	}
 	// A string always encodes.
 	_ = writeJSON(w, code, struct {
 		Error     string `json:"error"`
 		NotMember bool   `json:"not_member,omitzero"`
-	}{err.Error(), errors.Is(err, api.ErrNotMember)})
+		First     uint64 `json:"first,omitzero"`
+	}{err.Error(), errors.Is(err, api.ErrNotMember), first})
 }
 
 // Names are checked on the way in, but a peer's error text may hold any bytes.

@@ -197,13 +197,11 @@ func (h *handler) getEntries(_ http.ResponseWriter, r *request) error {
 			return err
 		}
 		entries = firstEntries(entries, r.pageBytes())
-		status := h.log.Status()
 		return writeJSON(w, http.StatusOK, struct {
 			Entries []api.Entry `json:"entries"`
 			Next    uint64      `json:"next"`
 			Length  uint64      `json:"length"`
-			First   uint64      `json:"first"`
-		}{entries, from + uint64(len(entries)), status.Entries, status.First})
+		}{entries, from + uint64(len(entries)), h.log.Status().Entries})
 	})
 }
 

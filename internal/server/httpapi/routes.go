@@ -24,6 +24,7 @@ func (h *handler) routes() []route {
 		h.pollRoutes(),
 		h.memberRoutes(),
 		h.quotaRoutes(),
+		h.trimRoutes(),
 		h.inboxRoutes(),
 	)
 }

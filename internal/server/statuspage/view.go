@@ -125,11 +125,14 @@ func (v *view) readDecisions(ctx context.Context, source Source) (err error) {
 }
 
 func (v *view) readLog(ctx context.Context, source Source) error {
-	if source.Log == nil || v.Log.Entries == 0 {
+	if source.Log == nil || v.Log.Entries < max(1, v.Log.First) {
 		return nil
 	}
-	from := v.Log.Entries - min(v.Log.Entries, maxLatest) + 1
+	from := max(v.Log.Entries-min(v.Log.Entries, maxLatest)+1, v.Log.First)
 	entries, err := source.Log.Read(ctx, from, maxLatest)
+	if errors.Is(err, api.ErrTrimmed) {
+		return nil // just now
+	}
 	v.Entries = slices.Clone(entries)
 	slices.Reverse(v.Entries)
 	return err

@@ -109,6 +109,9 @@ func (r *ClusterRestore) build(ctx context.Context, progress func(string)) error
 	if err != nil {
 		return err
 	}
+	if err := r.keepSnapshots(rebuilt); err != nil {
+		return err
+	}
 	r.Plan.Missing = []string{}
 	for position, entry := range r.home.Roster.Members {
 		if !slices.ContainsFunc(r.backups, func(b *unpacked) bool { return b.Member == position }) {

@@ -16,6 +16,7 @@ type Counts struct {
 	Crashes     uint64 `json:"crashes"`
 	EpochsSlept uint64 `json:"epochs_slept"` // changes that a member was away for
 	Refreshes   uint64 `json:"refreshes"`    // members that found their peers gone, and got the current cluster file
+	Skips       uint64 `json:"skips"`        // past entries that the peers had trimmed
 	Retirements uint64 `json:"retirements"`
 
 	Questions    uint64 `json:"questions"`
@@ -34,6 +35,7 @@ func (c *Counts) Add(other Counts) {
 	c.Crashes += other.Crashes
 	c.EpochsSlept += other.EpochsSlept
 	c.Refreshes += other.Refreshes
+	c.Skips += other.Skips
 	c.Retirements += other.Retirements
 	c.Questions += other.Questions
 	c.Hidden += other.Hidden

@@ -66,6 +66,9 @@ func (r *run) allSettled(late bool) bool {
 
 // proves has a member prove an entry of any epoch with the keys of the last.
 func (r *run) proves(m *machine, index uint64, late bool) bool {
+	if index = max(index, m.Member.LogFirst()); index > r.checker.LogLength() {
+		return true // all are trimmed
+	}
 	var encoded []byte
 	m.Do(func(time.Duration) { encoded, _ = m.Member.Prove(index) }) // an error stops the member, which the checker sees
 	if encoded == nil {

@@ -98,6 +98,7 @@ func newRun(s *scenario, d dice, story io.Writer) *run {
 	r.enlistWriters()
 	r.enlistLiars()
 	r.enlistAskers()
+	r.enlistTrimmers()
 	r.scheduleFaults()
 	r.setFinalGoals()
 	return r

@@ -29,9 +29,10 @@ type scenario struct {
 	threshold bool
 	settings  member.Settings
 	limits    member.Limits
-	greetings bool // members check that they are no restored backups
-	appends   int  // in each epoch, or around its end
-	questions int  // in each epoch, and half as many again around its end
+	greetings bool          // members check that they are no restored backups
+	trimEvery time.Duration // or 0 if the log is never trimmed
+	appends   int           // in each epoch, or around its end
+	questions int           // in each epoch, and half as many again around its end
 	lie       lie
 	leaks     bool // the liars get all keys of each epoch that has been handed over
 
@@ -109,6 +110,9 @@ func newScenario(d dice) *scenario {
 	s.weather = weather{
 		spikeRate: pick(d, 0, 0.02, 0.1), resets: pick(d, 0, 0, 8), partitions: pick(d, 0, 0, 1, 2),
 		crashes: pick(d, 0, 0, 1, 3), stepCrash: pick(d, 0, 0, 0.03, 0.15), blackouts: pick(d, 0, 0, 0, 1), sleepers: pick(d, 0, 1, 1, 2),
+	}
+	if d.oneIn(3) {
+		s.trimEvery, s.appends = pick[time.Duration](d, 10, 30)*max(delay, s.bound+s.syncTime), max(s.appends, 2)
 	}
 	return s
 }
@@ -221,6 +225,9 @@ func (s *scenario) String() string {
 		if plan.heirOf != number {
 			line("member %d is member %d with a new key", number, plan.heirOf)
 		}
+	}
+	if s.trimEvery > 0 {
+		line("the log is trimmed every %v", s.trimEvery)
 	}
 	line("settings: %+v, greetings %t", s.settings, s.greetings)
 	line("limits, with 0 as in production: %+v", s.limits)

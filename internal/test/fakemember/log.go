@@ -79,6 +79,9 @@ func (l *Log) Read(ctx context.Context, from uint64, limit int) (page []api.Entr
 			return nil, err
 		}
 	}
+	if from <= l.trimmed {
+		return nil, &api.TrimmedError{First: l.trimmed + 1}
+	}
 	size := 0
 	for _, entry := range l.entries[from-1:] {
 		page, size = append(page, entry), size+len(entry.Data)
