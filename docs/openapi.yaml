@@ -229,7 +229,7 @@ paths:
     post:
       operationId: append
       summary: Append an entry to the ordered log
-      description: Needs the API token. Entries are kept for ever.
+      description: Needs the API token. Entries are kept until the members trim them.
       parameters:
         - $ref: "#/components/parameters/quorumWait"
         - name: Idempotency-Key
@@ -255,6 +255,7 @@ paths:
         "401": { $ref: "#/components/responses/Unauthorized" }
         "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -284,6 +285,7 @@ paths:
                   length: { type: integer, format: int64, description: "This member's highest index." }
         "400": { $ref: "#/components/responses/BadInput" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -340,6 +342,7 @@ paths:
         "401": { $ref: "#/components/responses/Unauthorized" }
         "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -391,6 +394,37 @@ paths:
         "400": { $ref: "#/components/responses/BadInput" }
         "401": { $ref: "#/components/responses/Unauthorized" }
         "403": { $ref: "#/components/responses/ReadOnly" }
+        "410": { $ref: "#/components/responses/Trimmed" }
+        "429": { $ref: "#/components/responses/Full" }
+        "500": { $ref: "#/components/responses/Failed" }
+        "503": { $ref: "#/components/responses/Unavailable" }
+        "504": { $ref: "#/components/responses/NoQuorum" }
+
+  /v1/log/trim:
+    post:
+      operationId: approveTrim
+      summary: Approve removing the log's entries below an index
+      description: Needs the API token. The entries go, for good, once a quorum has approved that index or a higher one.
+      parameters:
+        - { name: before, in: query, required: true, description: "The lowest index to keep, up to one beyond the log's end.", schema: { $ref: "#/components/schemas/Index" } }
+        - $ref: "#/components/parameters/quorumWait"
+      responses:
+        "200":
+          description: The approval is in the log.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [first]
+                properties:
+                  first: { type: integer, format: int64, description: The lowest index that this member keeps now. }
+        "400": { $ref: "#/components/responses/BadInput" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "403": { $ref: "#/components/responses/ReadOnly" }
+        "409":
+          description: This member's state machine still needs some of those entries.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -412,6 +446,7 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
         "400": { $ref: "#/components/responses/BadInput" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -438,6 +473,7 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
         "400": { $ref: "#/components/responses/BadInput" }
         "401": { $ref: "#/components/responses/Unauthorized" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -473,6 +509,7 @@ paths:
         "401": { $ref: "#/components/responses/Unauthorized" }
         "403": { $ref: "#/components/responses/ReadOnly" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -538,6 +575,7 @@ paths:
         "403": { $ref: "#/components/responses/ReadOnly" }
         "404": { $ref: "#/components/responses/NoSuchPoll" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -607,6 +645,7 @@ paths:
         "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/ChangeRefused" }
         "413": { $ref: "#/components/responses/TooLarge" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -625,6 +664,7 @@ paths:
         "401": { $ref: "#/components/responses/Unauthorized" }
         "403": { $ref: "#/components/responses/ReadOnly" }
         "409": { $ref: "#/components/responses/ChangeRefused" }
+        "410": { $ref: "#/components/responses/Trimmed" }
         "429": { $ref: "#/components/responses/Full" }
         "500": { $ref: "#/components/responses/Failed" }
         "503": { $ref: "#/components/responses/Unavailable" }
@@ -773,6 +813,9 @@ components:
       description: There is no room for now. Nothing has changed.
       headers:
         Retry-After: { required: true, description: Seconds., schema: { type: integer } }
+      content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+    Trimmed:
+      description: The log starts at "first", beyond what the request needs. For a POST, the member has skipped trimmed entries, and the request may have taken effect among them.
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
     NoQuorum:
       description: The wait ended first. An append may still take effect.
@@ -959,6 +1002,7 @@ components:
           properties:
             entries: { type: integer, format: int64, description: The highest index. }
             height: { type: integer, format: int64, description: The last settled height. }
+            first: { type: integer, format: int64, description: "The lowest index that is kept. It is 1 until the log is trimmed." }
             queued: { type: integer, description: Entries that were appended here and are not yet ordered. }
             new_rules: { type: boolean, description: "The log follows its new rules, which the first release lacks." }
             new_rules_at: { type: integer, format: int64, description: "The height at which they will start, once that has been agreed." }
@@ -1044,6 +1088,7 @@ components:
         bytes: { type: integer, format: int64, description: "What it has appended, less what has been trimmed." }
         approves_quota: { type: boolean, description: It approves another quota than the one that holds. }
         approved_quota: { type: integer, format: int64, description: "That quota, unless it is none." }
+        approved_trim: { type: integer, format: int64, description: The highest index below which it has approved trimming. }
     Lag:
       type: object
       description: What the peers have and this member lacks.
@@ -1101,6 +1146,7 @@ components:
       required: [error]
       properties:
         error: { type: string, description: The cause. }
+        first: { type: integer, format: int64, description: "With 410: the lowest index that the member keeps." }
         not_member: { type: boolean, description: "With 503: this member has yet to join or was removed, so use another." }
         state:
           type: string

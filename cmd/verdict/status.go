@@ -67,6 +67,9 @@ func printStatus(cmd *cobra.Command, s client.Status) error {
 	fmt.Fprintf(out, "state\t%s\n", state)
 	fmt.Fprintf(out, "decided\t%d\npending\t%d\ndeadlines\t%d\n", s.Decided, s.Pending, s.Deadlines)
 	fmt.Fprintf(out, "log\t%d entries, height %d, %d queued\n", s.Log.Entries, s.Log.Height, s.Log.Queued)
+	if s.Log.First > 1 {
+		fmt.Fprintf(out, "log trimmed\tbefore index %d\n", s.Log.First)
+	}
 	fmt.Fprintf(out, "log rules\t%s\n", describeRules(s))
 	if s.Log.Quota > 0 {
 		fmt.Fprintf(out, "log quota\t%s of %s used\n", display.Bytes(s.Log.Own.Bytes), display.Bytes(s.Log.Quota))

@@ -45,12 +45,12 @@ func (r *records) unpack(b *Base) {
 	r.put(heightKey(b.Height), b.Size, settlement{marks: b.marks, agreed: b.agreed, statesAt: b.Height}.encode(b.Height))
 }
 
-// recoverBase finishes an Install that a crash has cut short.
+// recoverBase finishes an Install that a crash has cut short. That needs no sync, as
+// the next start would do the same.
 func (m *Machine) recoverBase() {
 	b := m.store.base()
 	if _, unpacked := m.store.number(heightKey(b.Height)); b.Height > 0 && !unpacked {
 		m.store.unpack(b)
-		m.promised = true
 	}
 	m.setBase(b)
 }

@@ -320,6 +320,7 @@ func TestASkipOutlivesAKillAtAnyRecord(t *testing.T) {
 		if c.restart(3); c.machines[3].Base().Height == 0 {
 			c.skip(3, 0, 1)
 		}
+		c.stores[3].synced = len(c.stores[3].puts)
 		c.expectCarriedOn()
 	}
 }

@@ -110,7 +110,7 @@ func TestLogRefusesBadInputAndChangesNothing(t *testing.T) {
 	f.get("/v1/log?from=0", 400, "from must be")
 	f.get("/v1/log?limit=10001", 400, "limit must be")
 	f.get("/v1/log/proof", 400, "index is missing")
-	if status := n.Log().Status(); status != (api.LogStatus{NewRules: true}) {
+	if status := n.Log().Status(); status != (api.LogStatus{First: 1, NewRules: true}) {
 		t.Errorf("the log is at %+v", status)
 	}
 }

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,6 +45,7 @@ type cluster struct {
 	t     *testing.T
 	ctx   context.Context
 	dir   string
+	delay time.Duration // in place of the usual one
 	nodes [members]*node.Node
 }
 
@@ -64,7 +66,7 @@ func (c *cluster) home(member int) *home.Home {
 	h, err := home.Load(home.MemberDir(c.dir, member))
 	must(c.t, err)
 	// No timer may make a member take a height on its peers' word, with no certificates.
-	h.Settings.NetworkDelay = 500 * time.Millisecond
+	h.Settings.NetworkDelay = cmp.Or(c.delay, 500*time.Millisecond)
 	return h
 }
 

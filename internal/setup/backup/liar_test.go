@@ -184,7 +184,7 @@ func TestABackupThatWasChangedIsRefused(t *testing.T) {
 		"cannot be read":   bytes.Replace(file, []byte("payload"), []byte("paYload"), 1),
 		"was altered":      bytes.Replace(file, []byte(`"member":0`), []byte(`"member":1`), 1),
 		"no such member":   bytes.Replace(file, []byte(`"member":0`), []byte(`"member":2`), 1),
-		"format version 2": bytes.Replace(file, []byte(`"version":1`), []byte(`"version":2`), 1),
+		"format version 3": bytes.Replace(file, []byte(`"version":1`), []byte(`"version":3`), 1),
 	} {
 		_, err := readBackup(h, changed)
 		wantError(t, err, words)

@@ -99,7 +99,7 @@ func (r *ClusterRestore) keepSnapshots(rebuilt log.Rebuilt) error {
 			if _, ours := errors.AsType[*fs.PathError](err); ours && !errors.Is(err, fs.ErrNotExist) {
 				return err
 			}
-			if reported[index] = err == nil && reports.Reporters(snapshot) > r.rules.Tolerated(); reported[index] {
+			if reported[index] = err == nil && reports.Reporters(snapshot) > r.latest.Rules.Tolerated(); reported[index] {
 				r.Plan.Snapshot = max(r.Plan.Snapshot, index)
 			} else if err != nil || !b.isOf(r.home) {
 				continue

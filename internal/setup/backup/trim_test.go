@@ -17,6 +17,9 @@ import (
 	"github.com/verdict-bft/verdict/types"
 )
 
+// quickDelay shortens the wait between a trim's agreement and its sweep.
+const quickDelay = 20 * time.Millisecond
+
 // counter is a state machine that counts the bytes of its entries.
 type counter struct{ bytes int }
 
@@ -36,10 +39,8 @@ func (c *counter) Restore(r io.Reader) error {
 
 func (c *cluster) startCounters(which ...int) {
 	for _, i := range which {
-		h := c.home(i)
-		h.Settings.NetworkDelay = 20 * time.Millisecond
 		var err error
-		c.nodes[i], err = node.Open(h, node.Options{App: app.Settings{Machine: new(counter), Every: 4}})
+		c.nodes[i], err = node.Open(c.home(i), node.Options{App: app.Settings{Machine: new(counter), Every: 4}})
 		must(c.t, err)
 	}
 }
@@ -55,6 +56,16 @@ func (c *cluster) await(what string, holds func() bool) {
 	}
 }
 
+// awaitTrim waits until a member's first trim has emptied the one file that its log had.
+func (c *cluster) awaitTrim(member int) {
+	c.t.Helper()
+	file := filepath.Join(c.home(member).DataDir(), home.LogFolder, "data")
+	c.await("the space is given back", func() bool {
+		info, err := os.Stat(file)
+		return err == nil && info.Size() < 1<<10
+	})
+}
+
 func (c *cluster) wantCount(member, want int) {
 	c.t.Helper()
 	applied, err := c.nodes[member].Apply(c.ctx, api.NewEntry{Data: []byte("x")})
@@ -66,6 +77,7 @@ func (c *cluster) wantCount(member, want int) {
 func TestATrimmedClusterIsRestoredFromOneBackupWithItsApplication(t *testing.T) {
 	const entries, size = 9, 128 << 10
 	c := newCluster(t)
+	c.delay = quickDelay
 	c.startCounters(everyone...)
 	for i := range entries {
 		_, err := c.nodes[0].Apply(c.ctx, api.NewEntry{Key: fmt.Sprint(i), Data: make([]byte, size)})
@@ -75,10 +87,7 @@ func TestATrimmedClusterIsRestoredFromOneBackupWithItsApplication(t *testing.T) 
 		c.await("the snapshot is agreed", func() bool { return n.Status().App.Agreed == 8 })
 		must(t, n.Log().ApproveTrim(c.ctx, 9))
 	}
-	c.await("the space is given back", func() bool {
-		info, err := os.Stat(filepath.Join(c.home(0).DataDir(), home.LogFolder, "data"))
-		return err == nil && info.Size() < size
-	})
+	c.awaitTrim(0)
 	file := c.backUp(0)
 	if info, err := os.Stat(file); err != nil || info.Size() > 2*size {
 		t.Fatalf("the backup is %v, %v", info, err)
@@ -103,4 +112,27 @@ func TestATrimmedClusterIsRestoredFromOneBackupWithItsApplication(t *testing.T) 
 	if must(t, err); indexes[0] != 3 {
 		t.Fatalf("the retry of a trimmed entry gets index %d", indexes[0])
 	}
+}
+
+// The joiner starts from a base of the first epoch, and so does the restore.
+func TestAClusterThatWasTrimmedBeforeAChangeIsRestored(t *testing.T) {
+	c := newCluster(t)
+	c.delay = quickDelay
+	c.start(everyone...)
+	first := c.work("first", true, everyone...)
+	_, err := c.nodes[0].Log().Append(c.ctx, []api.NewEntry{{Data: make([]byte, 512<<10)}})
+	must(t, err)
+	for i, n := range c.nodes[:3] {
+		must(t, n.Log().ApproveTrim(c.ctx, c.work(fmt.Sprint("kept ", i), true, everyone...)))
+	}
+	for i := range everyone {
+		c.awaitTrim(i)
+	}
+	c.rekey(0)
+	second := c.work("second", false, everyone...)
+	if plan := c.restoreAll(c.backUp(0), c.backUp(1)); plan.First != first+2 || plan.Entries != second {
+		t.Fatalf("the plan is %+v", plan)
+	}
+	c.wantWork("first", true, first)
+	c.wantWork("second", false, second)
 }
