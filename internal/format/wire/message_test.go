@@ -117,7 +117,8 @@ func TestLargestMessagesFitAFrame(t *testing.T) {
 		{Listing: &wire.Listing{Keys: slices.Repeat([]vote.Key{longest}, wire.MaxListing)}},
 	} {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
-			if size := len(m.Encode()); size > transport.MaxFrame {
+			const epochPrefix = 3
+			if size := len(m.Encode()); epochPrefix+size > transport.MaxFrame {
 				t.Errorf("the message has %d bytes", size)
 			}
 		})

@@ -1,6 +1,7 @@
 package log
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
@@ -10,8 +11,10 @@ const (
 	runsPerSource = 2
 	// maxRuns bounds the runs that are asked for or held, each of about one Unit.
 	maxRuns = 16
-	// runWait is how many delays a peer has for a run. It doubles each time the run fails.
+	// runWait is how many delays a peer has for a run, beside the time that its bytes need.
 	runWait = 20
+	// assumedRate is a link's speed in bytes a second, until a run has shown a real one.
+	assumedRate = 500_000
 	// levelWait is how many delays a copier may lag by, and count as level. It doubles
 	// each time that proves too short.
 	levelWait = 10
@@ -30,6 +33,7 @@ type Copier struct {
 	after   uint64    // the height before the first of those
 	runs    []*run    // their batches that are not empty, in order
 	lastID  uint64
+	rate    float64 // the highest at which a large run has come, in bytes a second, or 0
 
 	level     bool
 	aim       uint64 // a height that an honest source had
@@ -57,9 +61,9 @@ type run struct {
 	batches []*batch // once they have come
 	holders []*historySource
 
-	source   *historySource // that it is expected from, or nil
-	deadline time.Duration
-	tries    int
+	source  *historySource // that it is expected from, or nil
+	askedAt time.Duration
+	tries   int
 }
 
 // NewCopier returns a copier that has no sources.
@@ -151,11 +155,21 @@ func (c *Copier) receiveBatches(now time.Duration, s *historySource, reply *batc
 	}
 	r := c.runs[i]
 	if slices.EqualFunc(r.items, reply.batches, func(it item, b *batch) bool { return it.Slot == b.Slot && it.digest == b.digest }) {
+		if r.source == s && r.bytes >= c.unit/4 {
+			c.rate = max(c.rate, float64(r.bytes)/max(now-r.askedAt, time.Millisecond).Seconds())
+		}
 		r.withdraw()
 		r.batches, s.failures, s.restUntil = reply.batches, 0, 0
 	} else if r.source == s {
 		c.fail(now, r)
 	}
+}
+
+// deadline gives a source twice as long as the fastest would need for the runs that it may
+// have before it, so a liar cannot lengthen the wait. It doubles each time the run fails.
+func (c *Copier) deadline(r *run) time.Duration {
+	crossing := time.Duration(float64(runsPerSource*r.bytes) / cmp.Or(c.rate, assumedRate) * float64(time.Second))
+	return r.askedAt + (runWait*c.delay+2*crossing)<<min(r.tries-1, maxDoublings)
 }
 
 func (c *Copier) fail(now time.Duration, r *run) {
@@ -180,14 +194,14 @@ func (c *Copier) Advance(now time.Duration, m *Machine) (frames []HistoryFrame, 
 	}
 	wake = Never
 	for _, r := range c.runs {
-		if r.source != nil && r.deadline <= now {
+		if r.source != nil && c.deadline(r) <= now {
 			c.fail(now, r)
 		}
 		if r.source == nil && r.batches == nil && c.assign(now, r) {
 			frames = append(frames, HistoryFrame{To: r.source.peer, Payload: r.request.frame()})
 		}
 		if r.source != nil {
-			wake = min(wake, r.deadline)
+			wake = min(wake, c.deadline(r))
 		}
 	}
 	for _, s := range c.sources {
@@ -285,7 +299,7 @@ func (c *Copier) assign(now time.Duration, r *run) bool {
 		return false
 	}
 	r.source.runs++
-	r.deadline, r.tries = now+runWait*c.delay<<min(r.tries, maxDoublings), r.tries+1
+	r.askedAt, r.tries = now, r.tries+1
 	return true
 }
 

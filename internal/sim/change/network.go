@@ -18,10 +18,11 @@ type network struct {
 	pipes   [][]*pipe.Pipe // by sender and receiver, or nil
 	dialing [][]bool       // the lower number first
 	side    []bool         // of a partition
+	narrow  []int          // by machine: the bytes a second on each of its links, or 0 for no limit
 }
 
 func newNetwork(machines int) network {
-	n := network{side: make([]bool, machines)}
+	n := network{side: make([]bool, machines), narrow: make([]int, machines)}
 	for range machines {
 		n.pipes, n.dialing = append(n.pipes, make([]*pipe.Pipe, machines)), append(n.dialing, make([]bool, machines))
 	}
@@ -79,7 +80,8 @@ func (r *run) shakeHands(a, b *machine) {
 		r.sayFarewell(a, b)
 		r.sayFarewell(b, a)
 	case r.dials(a, b) || r.dials(b, a):
-		r.pipes[a.number][b.number], r.pipes[b.number][a.number] = pipe.New(&r.clock, 0), pipe.New(&r.clock, 0)
+		bandwidth := max(r.narrow[a.number], r.narrow[b.number])
+		r.pipes[a.number][b.number], r.pipes[b.number][a.number] = pipe.New(&r.clock, bandwidth), pipe.New(&r.clock, bandwidth)
 		a.LinkUp(b.number, true)
 		b.LinkUp(a.number, true)
 	}
