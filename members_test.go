@@ -2,12 +2,14 @@ package verdict_test
 
 import (
 	"bytes"
+	"errors"
 	"net"
 	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/verdict-bft/verdict"
+	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/setup/home"
 )
 
@@ -31,8 +33,10 @@ func TestAJoinerTakesOverAnApplicationWhoseLogIsTrimmed(t *testing.T) {
 	folder := createCluster(t, 1)[0]
 	old := openAdder(t, folder, &adder{}, verdict.WithTrimming())
 	var sum int64
-	for ; old.LogStatus().First <= 1; sum++ {
+	for trimmed := false; !trimmed; sum++ {
 		add(t, old, 1)
+		_, err := old.Prove(t.Context(), 1)
+		trimmed = errors.Is(err, api.ErrTrimmed)
 	}
 	largest := bytes.Repeat([]byte{'x'}, verdict.MaxEntry) // which adds nothing to the sum
 	_, err := old.Apply(t.Context(), verdict.NewEntry{Data: largest})
