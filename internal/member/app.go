@@ -150,6 +150,12 @@ func (m *Member) Apply(now time.Duration, s *log.Submission, done func(types.App
 	})
 }
 
+// lacksAppState holds up a change of members. Once the log is trimmed, the old members'
+// snapshots may be all that there is of the application's state.
+func (m *Member) lacksAppState() bool {
+	return m.app.replica != nil && m.app.replica.Lacks(m.LogFirst())
+}
+
 func (m *Member) mayTrimBefore(index uint64) error {
 	if m.app.replica == nil {
 		return nil

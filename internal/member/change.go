@@ -161,16 +161,16 @@ func (m *Member) signReady() {
 	if c.place < 0 || c.ready != nil || latest.Rules.Group != nil && c.group == nil {
 		return
 	}
-	if hasLog := c.view.live || latest.Self < 0 && m.log.copier.Level(); hasLog && m.readyToJoin() {
+	if hasLog := c.view.live || latest.Self < 0 && m.log.copier.Level(); hasLog && m.readyToJoin() && !m.lacksAppState() {
 		c.ready, c.stirred = epochs.SignReady(m.config.Signer, c.candidate, c.place, c.group), true
 	}
 }
 
 // signClosing waits for the sync of the closing height, as a signature promises that
-// others can copy it from us.
+// others can copy it from us. A joiner may have skipped trimmed heights since it was ready.
 func (m *Member) signClosing(election *epochs.Election) {
 	c, l := &m.change, &m.log
-	if c.signing != nil || !election.Closed() || l.head != l.machine.Head() {
+	if c.signing != nil || !election.Closed() || l.head != l.machine.Head() || l.epoch.Self < 0 && m.lacksAppState() {
 		return
 	}
 	winner := election.Winner(m.electionTable)

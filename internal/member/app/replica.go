@@ -134,6 +134,16 @@ func (r *Replica) needsSnapshot() bool {
 	return r.stopped == nil && r.restore == nil && r.applied+1 < r.log.First
 }
 
+// Lacks reports whether only a peer's snapshot can bring the application up to a log that
+// starts at an index.
+func (r *Replica) Lacks(first uint64) bool {
+	reach := r.applied
+	if r.restore != nil {
+		reach = max(reach, r.restore.Rank)
+	}
+	return r.stopped == nil && reach+1 < first
+}
+
 // BeginApply returns the application's next step. Only one is under way at a time.
 func (r *Replica) BeginApply() Task {
 	if r.restore != nil {

@@ -32,6 +32,8 @@ var changeRules = []mutation{
 		inChange("TestAJoinerBelievesNoLoneAccountOfTheLog", "violation")),
 	without("a-restore-believes-no-old-certificate", "internal/member/questions/restore.go", "err != nil || stale ||", "err != nil || stale && false ||",
 		catcher{"internal/setup/backup", "TestARestoreBelievesNoCertificateFromLeakedKeys", "a forged decision"}),
+	without("a-joiner-holds-the-application", "internal/member/app.go", "m.app.replica != nil && m.app.replica.Lacks(m.LogFirst())", "false",
+		inChange("TestTheOldMembersStayUntilTheNewHaveTheApplicationsState", "the state is lost")),
 	without("retiring-needs-t+1-farewells", "internal/member/change.go", "farewells > latest.Rules.Tolerated()", "farewells > 0",
 		inChange("TestOneFarewellRetiresNobody", "retires after term 0")),
 }
