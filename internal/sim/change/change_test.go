@@ -25,7 +25,7 @@ func TestChanges(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Logf("%+v", counts)
-	if counts.Changes <= counts.Runs || counts.Crashes == 0 || counts.EpochsSlept == 0 || counts.Retirements == 0 || counts.Entries == 0 {
+	if counts.Changes <= counts.Runs || counts.Crashes == 0 || counts.EpochsSlept == 0 || counts.Retirements == 0 || counts.Entries == 0 || counts.Polls == 0 {
 		t.Errorf("the runs have left something out: %+v", counts)
 	}
 }

@@ -18,6 +18,7 @@ type Counts struct {
 	Refreshes   uint64 `json:"refreshes"`    // members that found their peers gone, and got the current cluster file
 	Skips       uint64 `json:"skips"`        // past entries that the peers had trimmed
 	Retirements uint64 `json:"retirements"`
+	Polls       uint64 `json:"polls_proved"` // in a later epoch than that of their voters
 
 	Questions    uint64 `json:"questions"`
 	Hidden       uint64 `json:"hidden_certificates"` // that only the liars could have held when an epoch closed
@@ -37,6 +38,7 @@ func (c *Counts) Add(other Counts) {
 	c.Refreshes += other.Refreshes
 	c.Skips += other.Skips
 	c.Retirements += other.Retirements
+	c.Polls += other.Polls
 	c.Questions += other.Questions
 	c.Hidden += other.Hidden
 	c.FalseReports += other.FalseReports
