@@ -30,18 +30,18 @@ func Example() {
 			log.Fatal(err)
 		}
 		defer node.Close()
-		if err := node.Propose(ctx, "ship-v2", true); err != nil {
+		if err := node.Propose(ctx, "commit-tx-17", true); err != nil {
 			log.Fatal(err)
 		}
 	}
-	decision, err := node.Wait(ctx, "ship-v2")
+	decision, err := node.Wait(ctx, "commit-tx-17")
 	if err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(decision.Name, decision.Value)
 
 	// Anyone who has cluster.toml can check the decision.
-	certificate, err := node.Certificate("ship-v2")
+	certificate, err := node.Certificate("commit-tx-17")
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -51,6 +51,6 @@ func Example() {
 	}
 	fmt.Println("valid:", members.Verify(certificate) == nil)
 	// Output:
-	// ship-v2 true
+	// commit-tx-17 true
 	// valid: true
 }

@@ -61,7 +61,7 @@ type reply struct {
 
 func (e *endpoint) send(ctx context.Context, call call) reply {
 	start := time.Now()
-	response, body, err := e.exchange(ctx, call)
+	response, body, err := e.exchange(ctx, call) //nolint:bodyclose // exchange has read and closed it
 	r := reply{from: e, body: body, took: time.Since(start), err: err}
 	if err == nil {
 		if r.code = response.StatusCode; r.code/100 != 2 {

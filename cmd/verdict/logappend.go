@@ -47,7 +47,7 @@ also at another member: an entry with the same key and data is added only once.
 A faulty member can copy lines that have such keys, and so change their order.
 --call-key prevents that: all the lines are one unit, with consecutive indexes.
 There may then be up to 10,000 of them, with 3 MiB in all.`,
-		Example: `  verdict log append --dir net/node0 "release 7 approved"
+		Example: `  verdict log append --dir net/node0 "release 7 is built"
   verdict log append --dir net/node0 --file report.pdf --key report-2031
   verdict log append --dir net/node0 --lines events.jsonl --key import-12
   verdict log append --dir net/node0 --lines transaction.sql --call-key tx-88`,

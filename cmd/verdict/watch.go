@@ -59,7 +59,7 @@ type watcher struct {
 func (w *watcher) run(ctx context.Context, last uint64) error {
 	query := client.FeedQuery{Opaque: true, Prefix: w.show.prefix, Limit: client.MaxPage}
 	err := w.caller.Retry(ctx, bulk.Forever(), func() (err error) {
-		query.After, err = w.caller.Client.FeedCursor(ctx, last)
+		query.After, err = w.caller.FeedCursor(ctx, last)
 		return err
 	})
 	for looked := (time.Time{}); err == nil; {
@@ -82,7 +82,7 @@ func (w *watcher) run(ctx context.Context, last uint64) error {
 
 // printDecisions prints one page, and moves the query past it.
 func (w *watcher) printDecisions(ctx context.Context, query *client.FeedQuery) error {
-	page, err := w.caller.Client.Decisions(ctx, *query)
+	page, err := w.caller.Decisions(ctx, *query)
 	if err != nil {
 		return err
 	}

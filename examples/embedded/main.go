@@ -21,9 +21,9 @@ var questions = []struct {
 	name    string
 	answers [4]bool
 }{
-	{"deploy-v2", [4]bool{true, true, true, true}},
-	{"refund-order-7", [4]bool{true, true, true, false}},
-	{"drop-database", [4]bool{true, false, false, false}},
+	{"commit-tx-1", [4]bool{true, true, true, true}},
+	{"commit-tx-2", [4]bool{true, true, true, false}},
+	{"commit-tx-3", [4]bool{true, false, false, false}},
 }
 
 func main() {

@@ -10,9 +10,9 @@ func TestRun(t *testing.T) {
 	if err := run(&out); err != nil {
 		t.Fatal(err)
 	}
-	const want = `deploy-v2: proposed [true true true true], decided true, certificate valid
-refund-order-7: proposed [true true true false], decided true, certificate valid
-drop-database: proposed [true false false false], decided false, certificate valid
+	const want = `commit-tx-1: proposed [true true true true], decided true, certificate valid
+commit-tx-2: proposed [true true true false], decided true, certificate valid
+commit-tx-3: proposed [true false false false], decided false, certificate valid
 `
 	if out.String() != want {
 		t.Errorf("got:\n%swant:\n%s", &out, want)

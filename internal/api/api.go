@@ -51,9 +51,6 @@ type Member interface {
 	Ready() bool
 	// Status answers even while the member's disk does not.
 	Status() Status
-	// Questions returns up to limit undecided questions, and the latest
-	// decisions, newest first.
-	Questions(limit int) (pending []Question, recent []Decision)
 	// OpenQuestions returns a page of the undecided questions. It fails with ErrInvalid
 	// or ErrClosed.
 	OpenQuestions(query QuestionQuery) (QuestionPage, error)

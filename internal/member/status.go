@@ -42,11 +42,6 @@ func (m *Member) Status() api.Status {
 	return status
 }
 
-// Questions returns up to limit of the users' undecided questions.
-func (m *Member) Questions(now time.Duration, limit int) []api.Question {
-	return m.engine.Questions(now, limit)
-}
-
 // OpenQuestions returns a page of the users' undecided questions, and the cursor of
 // the next page if there is one.
 func (m *Member) OpenQuestions(now time.Duration, query api.QuestionQuery) (page []api.Question, next string, err error) {

@@ -36,7 +36,7 @@ func (c *cluster) calls(n *node.Node) map[string]func(i int) error {
 		},
 		"Decisions": func(i int) error {
 			n.Status()
-			n.Questions(10)
+			_, _ = n.OpenQuestions(api.QuestionQuery{}) // it may come too late
 			_, err := n.Decisions(c.ctx, uint64(i), 1)
 			return err
 		},

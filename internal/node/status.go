@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"slices"
 	"time"
 
@@ -38,25 +37,6 @@ func (n *Node) Status() api.Status {
 	}
 	api.SetReadiness(&status)
 	return status
-}
-
-// Questions implements api.Member.
-func (n *Node) Questions(limit int) (pending []api.Question, recent []api.Decision) {
-	if _, _, stuck := n.stuckStore(); stuck {
-		return nil, nil // the status page must still say so
-	}
-	pending = n.member.Questions(n.lock(), limit)
-	n.unlock()
-	if n.running.Err() != nil || n.syncFeed(context.Background()) != nil {
-		return pending, nil
-	}
-	_, shown := n.member.FeedLength()
-	recent, err := n.member.ReadFeed(shown-min(shown, uint64(limit)), limit)
-	if err != nil {
-		n.logger.Error("the latest decisions could not be read", "cause", err)
-	}
-	slices.Reverse(recent)
-	return pending, recent
 }
 
 // OpenQuestions implements api.Member.

@@ -72,7 +72,7 @@ func readPoll(rows Rows, ref Ref) (*pollRow, bool) {
 		return p
 	})
 	if found {
-		p.Tally, found = read(rows, tallyKey(ref), p.Terms.ReadCount)
+		p.Tally, found = read(rows, tallyKey(ref), p.ReadCount)
 	}
 	return p, found
 }

@@ -1,9 +1,7 @@
 package questions
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/verdict-bft/verdict/consensus"
@@ -53,29 +51,6 @@ func (e *Engine) Stats() api.Stats {
 	stats := e.stats
 	stats.Rounds, stats.Latency = stats.Rounds.Clone(), stats.Latency.Clone()
 	return stats
-}
-
-// Questions returns up to limit of the users' undecided questions. Those that
-// this member takes part in come first, and among them the oldest.
-func (e *Engine) Questions(now time.Duration, limit int) []api.Question {
-	var live, others []*instance
-	for _, in := range e.table.schedule {
-		switch {
-		case !in.question():
-		case in.state.live():
-			live = append(live, in)
-		case len(others) < limit:
-			others = append(others, in)
-		}
-	}
-	slices.SortFunc(live, func(a, b *instance) int { return cmp.Compare(a.born, b.born) })
-	live = append(live, others...)
-
-	var questions []api.Question
-	for _, in := range live[:min(limit, len(live))] {
-		questions = append(questions, e.question(now, in))
-	}
-	return questions
 }
 
 // Question describes one undecided question, if it is in memory.

@@ -170,15 +170,13 @@ func TestProposalsParkedApartMeetAgain(t *testing.T) {
 
 func TestQuestionsSayWhoseProposalIsLacking(t *testing.T) {
 	c := newCluster(t, setup{members: "ABCZ"})
-	A, B, _, Z := c.four()
-	Z.votes(ballot(vote.UserKey("invented"), 0, yes), A)
+	A, B, _, _ := c.four()
 	c.propose(question, yes, A)
 	c.propose(question, no, B)
-	c.propose(unlisted, yes, A)
 	c.run(moment)
-	got := A.Engine.Questions(A.Now(), 1)
-	if len(got) != 1 || got[0].Name != "question" || got[0].Age != moment ||
-		!slices.Equal(got[0].Yes, []int{0}) || !slices.Equal(got[0].No, []int{1}) || !slices.Equal(got[0].Lacking, []int{2, 3}) {
+	got, found := A.Engine.Question(A.Now(), question)
+	if !found || got.Name != "question" || got.Age != moment ||
+		!slices.Equal(got.Yes, []int{0}) || !slices.Equal(got.No, []int{1}) || !slices.Equal(got.Lacking, []int{2, 3}) {
 		t.Errorf("got %+v", got)
 	}
 }

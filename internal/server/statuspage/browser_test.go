@@ -115,7 +115,7 @@ func testTextStaysText(t *testing.T, tab context.Context) {
 	defer server.Close()
 	inBrowser(t, tab, chromedp.Navigate(server.URL))
 	inBrowser(t, tab, chromedp.Evaluate[bool](`document.querySelector("[data-poll] button").click(), true`))
-	for _, part := range []string{"h1", "#evidence", "#polls", "#closed", "#pending", "#log", "#recent", "#members", "#ballot-terms"} {
+	for _, part := range []string{"h1", "#evidence", "#changes", "#polls", "#closed", "#pending", "#log", "#recent", "#members", "#ballot-terms"} {
 		awaitText(t, tab, part, `<zz onload=alert(1)>\u202e\x1b\r\x00`)
 	}
 	quoted, _ := json.Marshal(text) // a string always encodes

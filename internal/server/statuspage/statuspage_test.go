@@ -84,6 +84,9 @@ func sourceOf(text string) statuspage.Source {
 		Cluster: text, Name: text, Stopped: text, Decided: 1, Log: api.LogStatus{Entries: 1},
 		Peers:    []api.Peer{{Member: 1, Name: text, Address: text, Problem: text}},
 		Evidence: []api.Evidence{{Member: 1, Name: text}},
+		Changes: []api.PendingChange{{
+			Steps: []api.ChangeStep{{Action: "add", Member: api.MemberEntry{Name: text, Address: text, Key: text}}}, Approved: texts, WaitsFor: text,
+		}},
 	}
 	m.Undecided = []api.Question{{Name: text, Yes: []int{0}, No: []int{1}, Lacking: []int{1}}}
 	m.Decide(api.Decision{Name: text})

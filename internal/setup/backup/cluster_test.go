@@ -266,7 +266,7 @@ func TestVotesThatOthersForgotAreDropped(t *testing.T) {
 	for _, i := range []int{2, 3} {
 		must(t, c.nodes[i].Propose(c.ctx, []api.Proposal{{Name: "open", Value: true}}))
 	}
-	for pending, _ := c.nodes[3].Questions(1); len(pending) == 0 || pending[0].Round == 0; pending, _ = c.nodes[3].Questions(1) {
+	for c.nodes[3].Question("open").Round == 0 {
 		must(t, c.ctx.Err())
 		time.Sleep(time.Millisecond)
 	}
@@ -277,7 +277,7 @@ func TestVotesThatOthersForgotAreDropped(t *testing.T) {
 	}
 
 	c.restoreAll(append(files, c.backUp(3))...)
-	if pending, _ := c.nodes[3].Questions(1); len(pending) != 1 || pending[0].Round > 0 || !slices.Equal(pending[0].Yes, []int{3}) {
+	if pending := c.nodes[3].Question("open"); pending.Round > 0 || !slices.Equal(pending.Yes, []int{3}) {
 		t.Fatalf("member 3 has more than its own proposal, such as its vote in round 1: %+v", pending)
 	}
 	c.work("open", false, 0, 1, 2)

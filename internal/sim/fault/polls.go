@@ -112,7 +112,7 @@ func (r *run) pollAnswered(p *pollPlan, call pollCall, refusal error) {
 	shown, known := r.showPolls(call.member)[pollTitle(p.terms)]
 	switch {
 	case !known || !took && !call.vote:
-		r.Checker.Failed(call.member, fmt.Errorf("it has not opened the poll %s: %v", pollTitle(p.terms), refusal))
+		r.Checker.Failed(call.member, fmt.Errorf("it has not opened the poll %s: %w", pollTitle(p.terms), refusal))
 	case call.vote:
 		r.polling.checker.Answered(call.member, checkedPoll(&shown.Tally), strconv.Itoa(call.member), call.yes, took)
 	}

@@ -162,15 +162,6 @@ func (m *Member) Decisions(ctx context.Context, after uint64, limit int) ([]api.
 	return feed[:min(limit, len(feed))], nil
 }
 
-// Questions implements api.Member.
-func (m *Member) Questions(limit int) (pending []api.Question, recent []api.Decision) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	recent = slices.Clone(m.feed[max(0, len(m.feed)-limit):])
-	slices.Reverse(recent)
-	return m.Undecided[:min(limit, len(m.Undecided))], recent
-}
-
 // OpenQuestions implements api.Member. Its cursor is a name.
 func (m *Member) OpenQuestions(query api.QuestionQuery) (page api.QuestionPage, err error) {
 	found := slices.DeleteFunc(slices.Clone(m.Undecided), func(q api.Question) bool {
