@@ -37,6 +37,9 @@ func (r *pollRows) Get(key string) (value []byte, found bool) {
 // ProvePoll returns the proof of a closed poll. If too few members have signed its
 // outcome yet, it returns nil and asks them: try again after OnLog.
 func (m *Member) ProvePoll(closed poll.Tally) []byte {
+	if !m.live() { // a joiner has the poll, and its signature would count for nothing
+		return nil
+	}
 	signatures := m.log.machine.Attest(log.PollRecord, polls.RefOf(closed.Terms).Encode())
 	if signatures == nil {
 		return nil

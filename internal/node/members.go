@@ -33,7 +33,7 @@ func (m members) List() api.Membership {
 // Preview implements [api.Members].
 func (m members) Preview(change api.MemberChange) (api.PendingChange, error) {
 	_, described, err := m.prepare(change)
-	return described, err
+	return m.warnOfAbsent(described), err
 }
 
 // Approve implements [api.Members].
@@ -55,7 +55,23 @@ func (m members) Approve(ctx context.Context, change api.MemberChange) (api.Pend
 	if now, err := s.describeChange(list); err == nil {
 		described = now
 	}
-	return described, nil
+	return m.warnOfAbsent(described), nil
+}
+
+// warnOfAbsent names the members that stay and are out of reach, if the change cannot
+// happen without them.
+func (m members) warnOfAbsent(c api.PendingChange) api.PendingChange {
+	var absent []string
+	view := m.view.Load()
+	for i, entry := range entriesOf(view.roster) {
+		if i != view.Self && slices.Contains(c.Members, entry) && !m.transport.Peer(view.Peers[i]).Connected {
+			absent = append(absent, entry.Name)
+		}
+	}
+	if len(absent) > c.Tolerated || len(absent) > 0 && view.roster.Group != nil {
+		c.Warnings = append(c.Warnings, "the change will wait for members that are not connected: "+strings.Join(absent, ", "))
+	}
+	return c
 }
 
 // Withdraw implements [api.Members].
