@@ -24,13 +24,18 @@ rejoin" or "verdict restore".`,
 	dir := memberFolderFlag(cmd)
 	date := cmd.Flags().String("first-start", "", "today's `date`, as YYYY-MM-DD, to state that this member has never run")
 	cobra.CheckErr(cmd.MarkFlagRequired("first-start"))
+	join := cmd.Flags().Bool("join", false, "the member will join a running cluster, whose file does not list it yet")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		firstStart, err := time.Parse(time.DateOnly, *date)
 		if err != nil {
 			return usagef("--first-start must be today's date, as YYYY-MM-DD, not %q", *date)
 		}
-		h, err := home.Load(dir.String())
+		load := home.Load
+		if *join {
+			load = home.LoadToJoin
+		}
+		h, err := load(dir.String())
 		if err != nil {
 			return err
 		}
