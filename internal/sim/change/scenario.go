@@ -114,6 +114,8 @@ func newScenario(d dice) *scenario {
 	if d.oneIn(3) {
 		s.trimEvery, s.appends = pick[time.Duration](d, 10, 30)*max(delay, s.bound+s.syncTime), max(s.appends, 2)
 	}
+	// A switch-over takes 65 heights, and waits for every member.
+	s.settings.NewLogRules = len(s.first) > 4 || s.faults(s.first) > 0 || !d.oneIn(8)
 	return s
 }
 
