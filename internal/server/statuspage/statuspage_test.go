@@ -90,7 +90,7 @@ func sourceOf(text string) statuspage.Source {
 	}
 	m.Undecided = []api.Question{{Name: text, Yes: []int{0}, No: []int{1}, Lacking: []int{1}}}
 	m.Decide(api.Decision{Name: text})
-	open := api.Poll{Name: text, State: types.PollOpen, About: text, OpenedBy: text, Voters: texts, Yes: texts, No: texts, Waiting: texts}
+	open := api.Poll{Name: text, State: types.PollOpen, About: text, OpenedBy: text, Voters: texts, Yes: texts, No: texts, Waiting: []string{text, "node0"}}
 	closed := open
 	closed.State = types.PollExpired
 	return statuspage.Source{Member: m, Log: fixedLog{entry: api.Entry{Data: []byte(text), Author: text}}, Polls: fixedPolls{all: []api.Poll{open, closed}}}

@@ -87,7 +87,8 @@ func (v *view) readPolls(ctx context.Context, source Source) error {
 	for _, p := range firstOf(waiting.Polls, open.Polls, func(p api.Poll) string { return p.ID }) {
 		_, err := source.Polls.Get(p.Name, "")
 		_, several := errors.AsType[*api.SeveralPollsError](err)
-		v.OpenPolls = append(v.OpenPolls, pollView{p, slices.Contains(p.Waiting, v.Name), several})
+		mine := slices.ContainsFunc(waiting.Polls, func(w api.Poll) bool { return w.ID == p.ID }) // names can change under a poll
+		v.OpenPolls = append(v.OpenPolls, pollView{p, mine, several})
 	}
 	return nil
 }

@@ -101,6 +101,7 @@ func newRun(s *scenario, d dice, story io.Writer) *run {
 	r.enlistTrimmers()
 	r.scheduleFaults()
 	r.setFinalGoals()
+	r.enlistPollsters()
 	return r
 }
 
