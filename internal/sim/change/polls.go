@@ -57,7 +57,7 @@ func (p *pollster) open() {
 	}
 	p.submit(pick(p.dice, p.current()...), polls.Opening(terms), func() {
 		for _, m := range p.machines {
-			p.clock.After(p.upTo(p.upTo(p.heal)), func() { p.cast(m, terms, !p.oneIn(5)) })
+			p.clock.After(p.upTo(max(p.heal, 60*(p.bound+p.syncTime))), func() { p.cast(m, terms, !p.oneIn(5)) })
 		}
 	})
 }

@@ -100,10 +100,12 @@ func newScenario(d dice) *scenario {
 	s.questions, s.lie, s.leaks = pick(d, 1, 2, 4, 8), lie(d.IntN(int(lies))), d.oneIn(2)
 	s.limits.ReportPage, s.limits.ReportScratch = pick(d, 0, 1, 2, 3), pick(d, 64, 4<<10, 4<<10)
 	s.syncTime, s.lag = pick(d, 0, s.bound/10, s.bound/2, s.bound), pick(d, 0, 0, s.bound/2)
-	s.first = s.recruit(d, nil, pick(d, 1, 2, 3, 4, 4, 4, 4, 4, 4, 4, 5, 7))
+	// A height costs the cube of the members, and small clusters reach the same corners.
+	largest := pick(d, 4, 4, 4, 4, 4, 4, 5, 5, 5, maxMembers)
+	s.first = s.recruit(d, nil, pick(d, 1, 2, 3, 4, 4, 4, 4, 4, largest, largest))
 	members := s.first
 	for range pick(d, 1, 1, 1, 2, 2, 3) {
-		next := s.newStep(d, members)
+		next := s.newStep(d, members, largest)
 		s.steps, members = append(s.steps, next), next.members
 	}
 	s.heal = pick[time.Duration](d, 0, 40, 100, 100) * time.Duration(len(s.steps)) * (s.bound + s.syncTime)
@@ -120,9 +122,9 @@ func newScenario(d dice) *scenario {
 }
 
 // newStep adds, removes, replaces, gives new keys and moves, in any mix.
-func (s *scenario) newStep(d dice, old []int) step {
+func (s *scenario) newStep(d dice, old []int, largest int) step {
 	next := step{moved: -1, pause: pick(d, 0, 0, d.upTo(20*s.bound)), rival: pick(d, noRival, noRival, noRival, noRival, unpopular, absent)}
-	size := max(1, min(maxMembers, pick(d, len(old), len(old), len(old)+1, len(old)-1, 4, 4, 1+d.IntN(maxMembers))))
+	size := max(1, min(largest, pick(d, len(old), len(old), len(old)+1, len(old)-1, 4, largest, 1+d.IntN(largest))))
 	staying := min(size, max(0, pick(d, len(old), len(old)-1, len(old)-1, 0, d.IntN(len(old)))))
 	var stay, leave []int
 	for _, i := range d.Perm(len(old)) {
