@@ -19,8 +19,8 @@ import (
 
 // BenchmarkPause replaces two members of four on loopback and real disks, so that the new
 // quorum needs a joiner. Meanwhile questions are asked one after another. The pause is
-// the longest that one took from the end of the old epoch until all members were ready. It
-// also reports the longest before that, while the joiners copied, and the whole change.
+// how long the question took that met the end of the old epoch. It also reports the longest
+// of the others, which share the processors with the joiners' copying, and the whole change.
 func BenchmarkPause(b *testing.B) {
 	for _, decisions := range []int{0, 200_000, 2_000_000} {
 		b.Run(fmt.Sprint(decisions), func(b *testing.B) {
@@ -120,13 +120,14 @@ func (c *diskCluster) replaceTwo() (t timings) {
 	var asker sync.WaitGroup
 	var failure error
 	asker.Go(func() {
-		for i := 0; ctx.Err() == nil && failure == nil; i++ {
+		// The first question to end in the new epoch may just have been decided in the old one.
+		for i, paused := 0, 2; (ctx.Err() == nil || paused > 0) && failure == nil; i++ {
 			began := time.Now()
 			failure = c.ask(2, fmt.Sprint("probe/", i))
-			if took := time.Since(began); c.nodes[0].Status().Epoch == 0 {
+			if took := time.Since(began); c.nodes[0].Status().Epoch == 0 || paused == 0 {
 				t.copying = max(t.copying, took)
 			} else {
-				t.pause = max(t.pause, took)
+				t.pause, paused = max(t.pause, took), paused-1
 			}
 		}
 	})

@@ -1,9 +1,13 @@
 package change
 
 import (
+	"fmt"
 	"testing"
 
+	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/handover"
+	"github.com/verdict-bft/verdict/internal/member/questions"
 	"github.com/verdict-bft/verdict/internal/sim/parallel"
 )
 
@@ -60,5 +64,56 @@ func TestQuestionsComeThroughTheLiars(t *testing.T) {
 	}
 	if t.Logf("%+v", total); total.Hidden == 0 || total.FalseReports == 0 || total.Replays == 0 || total.Leaks == 0 {
 		t.Errorf("the runs have left an attack out: %+v", total)
+	}
+}
+
+// pauseTraffic replaces all members after some decisions. It returns the bytes that they
+// send about reports before the link, and from then on.
+func pauseTraffic(t *testing.T, decisions int) (before, during int) {
+	s := &scenario{
+		plans: make([]machinePlan, 8), first: []int{0, 1, 2, 3}, steps: []step{{members: []int{4, 5, 6, 7}, moved: -1, pause: 20 * delay}},
+		bound: delay / 10, settings: member.Settings{Delay: delay, CoordinatorFrom: 10, MaxPending: 10_000, NewLogRules: true},
+		limits: member.Limits{ReportPage: 64},
+	}
+	for number := range s.plans {
+		s.plans[number].heirOf = number
+	}
+	r := newRun(s, newDice(1), nil)
+	r.losing = nil
+	r.configuring = append(r.configuring, func(_ *machine, config *member.Config) { config.OnDecide = nil })
+	r.sending = []func(*machine, int, member.Message){func(_ *machine, _ int, m member.Message) {
+		if _, err := handover.Parse(m.Change); err == nil && r.term() == 0 {
+			before += m.Size()
+		} else if err == nil {
+			during += m.Size()
+		}
+	}}
+	proposals := make([]questions.Proposal, decisions)
+	for i := range proposals {
+		proposals[i].Key = vote.UserKey(fmt.Sprintf("%04d", i))
+	}
+	r.clock.At(delay, func() {
+		for _, m := range r.current() {
+			if err := m.Propose(nil, proposals...); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+	if err := r.play(); err != nil {
+		t.Fatal(err)
+	}
+	for _, m := range r.current() {
+		if decided, _ := m.Member.FeedLength(); decided != uint64(decisions) {
+			t.Fatalf("member %d has %d decisions of %d", m.number, decided, decisions)
+		}
+	}
+	return before, during
+}
+
+func TestThePauseDoesNotGrowWithHistory(t *testing.T) {
+	_, short := pauseTraffic(t, 64+30)
+	before, long := pauseTraffic(t, 65*64+30)
+	if t.Logf("%d and %d bytes in the pause, and %d before", short, long, before); long > 2*short || before < 20*long {
+		t.Error("the history is not copied before the pause")
 	}
 }

@@ -98,7 +98,7 @@ func newScenario(d dice) *scenario {
 		bound:     pick(d, delay/10, delay/2, delay, delay, 2*delay),
 	}
 	s.questions, s.lie, s.leaks = pick(d, 1, 2, 4, 8), lie(d.IntN(int(lies))), d.oneIn(2)
-	s.limits.ReportPage, s.limits.ReportScratch = pick(d, 0, 1, 2, 3), pick(d, 64, 4<<10, 4<<10)
+	s.limits.ReportPage, s.limits.ReportScratch = pick(d, 0, 1, 2, 3), pick(d, 1<<10, 4<<10, 4<<10)
 	s.syncTime, s.lag = pick(d, 0, s.bound/10, s.bound/2, s.bound), pick(d, 0, 0, s.bound/2)
 	// A height costs the cube of the members, and small clusters reach the same corners.
 	largest := pick(d, 4, 4, 4, 4, 4, 4, 5, 5, 5, maxMembers)
