@@ -63,14 +63,19 @@ func folderSize(dir string) (size int64) {
 
 // BenchmarkSteadyTrimming appends 256-byte entries at a steady rate to four members that trim
 // behind their snapshots. It measures after one stretch of entries and after ten: the most disk
-// that one member used in the last stretch, the live heap of all four, and a member's restart.
-// Run it with -benchtime 1x.
+// that one member used in the last stretch, the live heap of all four, and the middle of three
+// members' restarts. Run it with -benchtime 1x.
 func BenchmarkSteadyTrimming(b *testing.B) {
 	const members, stretch, perCall, rate = 4, 300_000, 100, 20_000
+	// These heights fill the vote log and the cache of recent decisions, whose sizes are fixed.
+	const warmUp = 5000
 	for b.Loop() {
 		c := startLogCluster(b, members)
 		for member := range members {
 			c.restartTrimming(member)
+		}
+		for range warmUp {
+			c.append(0, "warm-up")
 		}
 		entries := slices.Repeat([]api.NewEntry{{Data: make([]byte, benchEntrySize)}}, perCall)
 		for round := 1; round <= 10; round++ {
@@ -91,7 +96,9 @@ func BenchmarkSteadyTrimming(b *testing.B) {
 			runtime.ReadMemStats(&memory)
 			b.ReportMetric(float64(slices.Max(sizes))/(1<<20), fmt.Sprintf("disk-MiB@%dx", round))
 			b.ReportMetric(float64(memory.HeapAlloc)/(1<<20), fmt.Sprintf("heap-MiB@%dx", round))
-			b.ReportMetric(c.restartTrimming(1).Seconds()*1000, fmt.Sprintf("restart-ms@%dx", round))
+			restarts := []time.Duration{c.restartTrimming(1), c.restartTrimming(2), c.restartTrimming(3)}
+			slices.Sort(restarts)
+			b.ReportMetric(restarts[1].Seconds()*1000, fmt.Sprintf("restart-ms@%dx", round))
 		}
 	}
 }

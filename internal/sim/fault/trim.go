@@ -59,8 +59,12 @@ func (r *run) hold(i int, holds bool) {
 // beginTrimRound has all the honest operators approve an index, or too few of them. The liars
 // approve all that they can, and more.
 func (r *run) beginTrimRound() {
-	r.trimming.rounds--
 	length, approvers := r.Checker.LogLength(), r.Honest
+	if length < max(1, r.trimming.owed) && !r.usersAnswered(false) { // there is nothing new to trim yet
+		r.Clock.After(4*r.bound, r.beginTrimRound)
+		return
+	}
+	r.trimming.rounds--
 	before := 1 + pick(r.dice, length, length-r.Uint64N(length/2+1))
 	if r.oneIn(5) {
 		approvers = approvers[:max(0, r.audit.rules.Quorum()-len(r.liars)-1)]

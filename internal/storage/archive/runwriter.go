@@ -34,8 +34,9 @@ type section struct {
 	current  int64
 }
 
-func newSection(unitSize int, offset int64) section {
-	return section{unitSize: unitSize, offset: offset, buffer: make([]byte, unitSize, runBufferSize)}
+// newSection takes no more memory than a small run needs.
+func newSection(unitSize int, offset, units int64) section {
+	return section{unitSize: unitSize, offset: offset, buffer: make([]byte, unitSize, min(units*int64(unitSize), runBufferSize))}
 }
 
 func (s *section) unit() []byte { return s.buffer[len(s.buffer)-s.unitSize:] }
@@ -49,7 +50,7 @@ func writeRun(fsys disk.FS, dir string, level, keys int64, stop *atomic.Bool, fi
 	if r.file, err = fsys.Create(r.name); err != nil {
 		return nil, err
 	}
-	w := &runWriter{run: r, filter: newSection(filterBlockSize, 0), pages: newSection(pageSize, r.filterSize()), stop: stop}
+	w := &runWriter{run: r, filter: newSection(filterBlockSize, 0, r.filterBlocks()), pages: newSection(pageSize, r.filterSize(), r.homePages()), stop: stop}
 	if err = fill(w); err == nil {
 		err = w.finish()
 	}
@@ -142,7 +143,7 @@ func (w *runWriter) addTable(t *table) error {
 func (w *runWriter) addRuns(runs []*run, from int64) error {
 	cursors := make([]cursor, len(runs))
 	for i, r := range runs {
-		cursors[i] = cursor{run: r, buffer: make([]byte, runBufferSize)}
+		cursors[i] = cursor{run: r, buffer: make([]byte, min(r.pages*pageSize, runBufferSize))}
 		if err := cursors[i].advance(); err != nil {
 			return err
 		}

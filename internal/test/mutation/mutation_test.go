@@ -54,7 +54,7 @@ func (m mutation) sources(t *testing.T) map[string]string {
 
 func allMutations() []mutation {
 	return slices.Concat(faults, rules, memberRules, linkRules, logRules, consistencyRules, restoreRules,
-		changeRules, handoverRules, pollRules, appRules)
+		changeRules, handoverRules, pollRules, appRules, trimRules)
 }
 
 func TestMutationsFitTheCode(t *testing.T) {
