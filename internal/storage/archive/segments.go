@@ -243,11 +243,13 @@ func (s *segments) shortenFirst() error {
 	return err
 }
 
+func (s *segments) temporaryName() string { return filepath.Join(s.dir, segmentPrefix+"tmp") }
+
 // split moves the end of the first segment, from an offset on, to a file of its own. Done
 // again and again, it frees the start of a large file with room for one piece only.
 func (s *segments) split(from int64) error {
 	name, end := segmentName(s.dir, from), s.all()[1].start
-	temporary := filepath.Join(s.dir, segmentPrefix+"tmp")
+	temporary := s.temporaryName()
 	f, err := s.fs.Create(temporary)
 	if err != nil {
 		return err

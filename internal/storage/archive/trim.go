@@ -2,6 +2,7 @@ package archive
 
 import (
 	"errors"
+	"io/fs"
 	"path/filepath"
 
 	"github.com/verdict-bft/verdict/internal/storage/disk"
@@ -182,7 +183,7 @@ func (a *Archive) release() (done bool, err error) {
 	dead := o.offset - list[0].start
 	switch {
 	case dead < (end-o.offset)/maxCopyRatio || dead < size && list[0] != a.data.header:
-		return true, a.emptyStreams()
+		return true, a.tidy()
 	case len(list) == 1:
 		return false, a.roll()
 	}
@@ -202,7 +203,11 @@ func (a *Archive) roll() error {
 	return a.err
 }
 
-func (a *Archive) emptyStreams() error {
+// tidy frees what only an untrimmed archive needs, and what a crash has left of a split.
+func (a *Archive) tidy() error {
+	if err := a.fs.Remove(a.data.temporaryName()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
 	for _, s := range a.streams {
 		size, err := s.file.Size()
 		if err == nil && size > 0 {

@@ -240,3 +240,17 @@ func TestDamageToATrimmedArchive(t *testing.T) {
 		t.Fatalf("a program that cannot trim would say: %v", err)
 	}
 }
+
+// FuzzImportOrigin gives a copy any origin, as a liar's backup may.
+func FuzzImportOrigin(f *testing.F) {
+	f.Add(int64(dataHeaderSize), uint64(0), int64(dataHeaderSize), []byte(nil))
+	f.Add(int64(maxData), uint64(7), int64(maxData), []byte("no record"))
+	f.Fuzz(func(t *testing.T, offset int64, length uint64, whole int64, records []byte) {
+		o := origin{extent{offset, [Streams]uint64{length}}, whole}
+		file := append(append(trimmedDataFormat.Seal(make([]byte, saltSize)), o.encode()...), records...)
+		m := memfs.New(1)
+		if Import(m, dir, "the copy", bytes.NewReader(file), int64(len(file))) == nil {
+			must(t, Check(m, dir))
+		}
+	})
+}
