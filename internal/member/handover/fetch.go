@@ -86,6 +86,8 @@ func (h *Heir) end(peer int, q *request, delivered bool) {
 	q.part.asking, q.part.sifted = false, false
 	if s := q.reading.source(peer); delivered {
 		s.failures = 0
+	} else if q.reading.trust == draft {
+		q.reading.abandon() // a draft is not synced, so its member may have lost it in a crash
 	} else if s.restUntil <= h.now {
 		s.failures, s.restUntil = s.failures+1, h.now+h.config.Delay<<min(s.failures, maxDoublings)
 	}

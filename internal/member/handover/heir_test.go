@@ -67,7 +67,10 @@ func (b *bench) Send(peer int, frame []byte, _ bool) {
 	b.must(err)
 	switch reply := (Message{ID: m.ID}); m.Frame {
 	case AskRoot:
-		if reply.Frame, reply.Data = GiveRoot, b.roots[peer]; reply.Data != nil {
+		if reply.Frame, reply.Data = GiveRoot, b.roots[peer]; b.stands.Joining {
+			reply.Frame = GiveDraft
+		}
+		if reply.Data != nil {
 			b.deliver(peer, reply)
 		}
 	case AskPart:
@@ -230,5 +233,19 @@ func TestAnInheritedNameIsInTheNextReport(t *testing.T) {
 	b.must(err)
 	if got, want := fmt.Sprint(report.decisions, part.open), fmt.Sprint([]Answer{}, Open{Proposals: []Answer{{other, no}}, Earlier: []Answer{{name, yes}}}); got != want {
 		t.Errorf("the report has %s, and should have %s", got, want)
+	}
+}
+
+func TestADraftThatItsMemberHasLostIsAskedForAgain(t *testing.T) {
+	b := newBench(t)
+	b.agree(b.report(1, Root{}), b.report(2, Root{}))
+	b.report(2, Root{Pages: []Hash{{1}}})
+	b.stands.Joining = true
+	if b.runUntil(b.clock + 100*delay); b.ReadyToJoin() {
+		t.Fatal("the member is ready with two lists of four")
+	}
+	b.report(2, Root{})
+	if b.runUntil(b.clock + 200*delay); !b.ReadyToJoin() {
+		t.Fatal("the member still waits for the lost page")
 	}
 }
