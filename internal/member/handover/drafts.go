@@ -101,6 +101,16 @@ func (h *Heir) takeDraft(peer, term int, c content) {
 	}
 }
 
+// dropDraft starts afresh with a peer's draft. Its parts are not synced, so a peer that has
+// restarted may no longer have them. What we have stored of it is not read again.
+func (h *Heir) dropDraft(peer int) {
+	if position := h.view.Latest.Position(peer); h.drafting != nil && position >= 0 {
+		d := &h.drafting.drafts[position]
+		d.reading.abandon()
+		d.reading, d.asked, d.askAt = nil, false, 0
+	}
+}
+
 func (h *Heir) stopDrafting() {
 	if h.drafting == nil {
 		return

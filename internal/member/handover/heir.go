@@ -181,6 +181,7 @@ func (h *Heir) SetLink(number int, up bool) {
 		h.end(number, p.requests[0], true)
 	}
 	*p = peer{linked: up, account: p.account, petitioner: petitioner{paidAt: p.paidAt}}
+	h.dropDraft(number)
 	if h.collection != nil {
 		if c := h.awaitedClaim(number, h.collection.old.Term); c != nil {
 			c.askAt = 0
