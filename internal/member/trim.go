@@ -160,9 +160,10 @@ func (m *Member) mustSweep() bool {
 func (m *Member) trimHasWork() bool { return m.mustBuild() || m.mustSweep() }
 
 // Trimming reports whether the member has yet to remove something that the members have
-// agreed to trim.
+// agreed to trim, and that no hold keeps.
 func (m *Member) Trimming() bool {
-	return m.trimHasWork() || m.busy[Trimmer] || len(m.trim.pending) > 0
+	t := &m.trim
+	return m.trimHasWork() || m.busy[Trimmer] || len(t.pending) > 0 && t.pending[0].Size <= t.removable()
 }
 
 const trimFailure = "trimming the ordered log"
