@@ -113,7 +113,7 @@ func (b *Base) Offer() vouched.Offer { return vouched.Offer{Rank: b.Height, Hash
 
 // seal encodes a base whose other fields are final.
 func (b *Base) seal() {
-	data := codec.AppendCount(b.Head.append(nil), b.Term)
+	data := codec.AppendCount(b.append(nil), b.Term)
 	data = binary.BigEndian.AppendUint32(data, uint32(b.unit))
 	data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, b.newRules), b.deadSlots)
 	data = codec.AppendCount(data, len(b.marks))
