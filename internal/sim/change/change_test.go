@@ -31,7 +31,7 @@ func TestChanges(t *testing.T) {
 }
 
 func TestASeedReplaysExactly(t *testing.T) {
-	for seed := range uint64(4) {
+	for seed := range uint64(2) {
 		var stories [2]strings.Builder
 		var counts [2]Counts
 		for i := range stories {

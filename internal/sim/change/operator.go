@@ -100,7 +100,7 @@ func (o *operators) begin(term int) {
 	}
 	all := o.machinesOf(old)
 	proper := func() { o.launch(term, o.nextList(old, term), all, func() {}) }
-	after := func() { o.clock.After(o.upTo(20*o.bound), proper) }
+	after := func() { o.clock.After(step.pause+o.upTo(20*o.bound), proper) }
 	switch step.rival {
 	case unpopular:
 		// The liars are among its backers, so the checker's count is the true one.

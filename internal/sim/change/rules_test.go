@@ -8,6 +8,7 @@ import (
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/member"
+	"github.com/verdict-bft/verdict/internal/member/epochs"
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
 )
@@ -53,13 +54,13 @@ var four, replaced = []int{0, 1, 2, 3}, []int{0, 1, 2, 4}
 
 func TestAListThatIsOneApprovalShortNeverWins(t *testing.T) {
 	s := calmScenario(four, replaced)
-	s.steps[0].rival = unpopular
+	s.steps[0].rival, s.steps[0].pause = unpopular, 30*delay
 	playSeeds(t, s, func(*run) {})
 }
 
 func TestAListOfAbsentMembersNeverWins(t *testing.T) {
 	s := calmScenario(four, replaced)
-	s.steps[0].rival = absent
+	s.steps[0].rival, s.steps[0].pause = absent, 30*delay
 	playSeeds(t, s, func(*run) {})
 }
 
@@ -83,6 +84,20 @@ func TestAClusterThatBeganUnderTheOldRulesCanChange(t *testing.T) {
 	s := calmScenario([]int{0, 1}, []int{1, 2}, []int{3})
 	s.settings.NewLogRules = false
 	playSeeds(t, s, func(*run) {})
+}
+
+// TestNothingSettlesAfterTheClosingHeight has an entry appended while the link is being signed.
+func TestNothingSettlesAfterTheClosingHeight(t *testing.T) {
+	playSeeds(t, calmScenario(four, replaced), func(r *run) {
+		r.losing = append(r.losing, func(from *machine, to int, m member.Message) (member.Message, bool) {
+			read, _ := epochs.Parse(m.Change)
+			if read.Signature != nil {
+				r.addWriters(1)
+				r.clock.After(20*delay, func() { r.carry(from.number, to, m) })
+			}
+			return m, read.Signature == nil
+		})
+	})
 }
 
 // TestAppendsGoOnWhileADeadMemberIsReplaced keeps heights open as the log closes.

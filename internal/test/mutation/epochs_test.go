@@ -27,7 +27,7 @@ var changeRules = []mutation{
 	without("a-link-needs-the-old-quorum", epochsDir+"/epoch.go", "link.Verify(e.List, e.Rules)", "link.Next.Follows(e.List)",
 		inChange("TestALinkThatOnlyALiarHasSignedLeadsNowhere", "violation of membership")),
 	without("no-height-settles-after-the-closing-one", orderedLog+"settle.go", " && !m.Closed()", "",
-		inChange("TestAppendsGoOnWhileADeadMemberIsReplaced", "violation")),
+		inChange("TestNothingSettlesAfterTheClosingHeight", "violation")),
 	without("a-copy-needs-t+1-accounts", orderedLog+"copier.go", "len(holders) > c.tolerated", "len(holders) > 0",
 		inChange("TestAJoinerBelievesNoLoneAccountOfTheLog", "violation")),
 	without("a-restore-believes-no-old-certificate", "internal/member/questions/restore.go", "err != nil || stale ||", "err != nil || stale && false ||",
