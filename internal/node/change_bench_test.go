@@ -17,10 +17,10 @@ import (
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 )
 
-// BenchmarkPause replaces two members of four on loopback and real disks, so that the new
-// quorum needs a joiner. Meanwhile questions are asked one after another. The pause is
-// how long the question took that met the end of the old epoch. It also reports the longest
-// of the others, which share the processors with the joiners' copying, and the whole change.
+// BenchmarkPause replaces two members of four on loopback and real disks. One joiner never
+// starts, so the new quorum needs the other. Meanwhile questions are asked one after another.
+// The pause is how long the question took that met the end of the old epoch. It also reports
+// the longest of the others, which share the processors with the copying, and the whole change.
 func BenchmarkPause(b *testing.B) {
 	for _, decisions := range []int{0, 200_000, 2_000_000} {
 		b.Run(fmt.Sprint(decisions), func(b *testing.B) {
@@ -42,7 +42,7 @@ func BenchmarkPause(b *testing.B) {
 
 type timings struct{ pause, copying, change time.Duration }
 
-// diskCluster is four members, and two more that wait to be admitted.
+// diskCluster is four members, and one more that waits to be admitted.
 type diskCluster struct {
 	b      *testing.B
 	nodes  []*node.Node
@@ -72,7 +72,8 @@ func newDiskCluster(b *testing.B) *diskCluster {
 		c.change.Remove = append(c.change.Remove, entries[2+i].Name)
 	}
 	first := &roster.Roster{Name: "bench", Scheme: roster.Ed25519, NewLogRules: true, Members: entries[:4]}
-	for m, listener := range listeners {
+	c.check(listeners[5].Close())
+	for m, listener := range listeners[:5] {
 		c.check(os.WriteFile(filepath.Join(folder(m), home.ClusterFile), first.Marshal(), 0o644))
 		h, err := home.LoadToJoin(folder(m))
 		c.check(err)
@@ -136,7 +137,7 @@ func (c *diskCluster) replaceTwo() (t timings) {
 		_, err := n.Members().Approve(ctx, c.change)
 		c.check(err)
 	}
-	for _, m := range []int{0, 1, 4, 5} {
+	for _, m := range []int{0, 1, 4} {
 		for s := c.nodes[m].Status(); s.Epoch == 0 || !s.Ready; s = c.nodes[m].Status() {
 			c.check(c.nodes[m].Err())
 			time.Sleep(10 * time.Millisecond) // no event announces readiness
