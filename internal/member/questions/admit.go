@@ -114,6 +114,9 @@ func (t *intake) open(from int, key vote.Key, s standing) *instance {
 // passOver counts a vote that is not admitted, unless an honest member could well
 // have sent it and the sender has an excuse left. It returns the bytes excused.
 func (t *intake) passOver(from int, v vote.Ballot, s standing, wasted *work) (excused int) {
+	if s.decided() {
+		t.voter.courier.overhear(from, v)
+	}
 	if (s.decided() || v.Round <= consensus.Lookahead) && t.budgets.excuse(from) {
 		return voteSize(v.Key)
 	}

@@ -40,6 +40,7 @@ type Engine struct {
 	log      *voteLog  // what we sign, on its way to the disk
 	outbox   *outbox   // and from there to the peers
 	evidence *dossier  // what proves a member faulty
+	courier  *courier  // sends certificates to the peers that a decision has left behind
 	voter    *voter    // runs the instances' cores
 	parking  *parking  // moves proposals without support out of memory, and back
 	intake   *intake   // takes in the peers' votes
@@ -66,7 +67,8 @@ func New(config Config) (*Engine, error) {
 	e.log = newVoteLog(e.env, e.table)
 	e.outbox = &outbox{env: e.env, budgets: e.budgets, links: e.links}
 	e.evidence = newDossier(e.env, e.log)
-	e.voter = &voter{env: e.env, budgets: e.budgets, table: e.table, history: e.history, log: e.log, evidence: e.evidence}
+	e.courier = &courier{env: e.env, budgets: e.budgets, links: e.links, history: e.history}
+	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, log: e.log, evidence: e.evidence}
 	e.parking = &parking{env: e.env, links: e.links, table: e.table, history: e.history}
 	e.intake = newIntake(e.env, e.budgets, e.quotas, e.table, e.voter)
 	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history)
@@ -111,6 +113,7 @@ func (e *Engine) Tick(now time.Duration) {
 		}
 		e.wakeBy(e.catchUp.judge())
 		e.wakeBy(e.outbox.drain())
+		e.wakeBy(e.courier.run())
 		e.wakeBy(e.parking.revive())
 	}
 	e.voter.settle()

@@ -13,11 +13,9 @@ type patience struct {
 // coming. They show that the cluster is busy, and asking would add to its load.
 const maxPostponement = 4
 
-// end is when the wait runs out. The first wait is stretched, up to three times, in
-// a large cluster: an answer there holds so many signatures that an ask made too
-// soon costs more than the wait.
-func (p patience) end(base, lastVote time.Duration, members int) time.Duration {
-	first := base * time.Duration(min(1+members/24, 3))
+// end is when the wait runs out. Only the first is stretched.
+func (p patience) end(base, lastVote time.Duration, stretch int) time.Duration {
+	first := base * time.Duration(stretch)
 	switch {
 	case !p.active:
 		return Never
@@ -32,12 +30,25 @@ func (p *patience) again(now time.Duration) {
 	p.since, p.tries = now, min(p.tries+1, maxDoublings)
 }
 
+// usualRounds is how many rounds honest members need, unless their proposals are evenly split.
+const usualRounds = 2
+
+// stretch lengthens a first wait, up to three times, in a large cluster: an answer there
+// holds so many signatures that an ask made too soon costs more than the wait. In later
+// rounds, what is missing has more likely been withheld, and will not come by itself.
+func (e *env) stretch(in *instance) int {
+	if in.core.Round() > usualRounds {
+		return 1
+	}
+	return min(1+e.core.Members/24, 3)
+}
+
 func (e *env) proofEnd(in *instance) time.Duration {
-	return in.proof.end(e.delays(proofWait), in.lastVote, e.core.Members)
+	return in.proof.end(e.delays(proofWait), in.lastVote, e.stretch(in))
 }
 
 func (e *env) stallEnd(in *instance) time.Duration {
-	return in.stall.end(e.delays(stallWait), in.lastVote, e.core.Members)
+	return in.stall.end(e.delays(stallWait), in.lastVote, e.stretch(in))
 }
 
 func (e *env) nextWake(in *instance) time.Duration {

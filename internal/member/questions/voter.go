@@ -15,6 +15,7 @@ type voter struct {
 	history  *history
 	log      *voteLog
 	evidence *dossier
+	courier  *courier
 
 	decisions []decision // not yet in the archive
 	ripe      []cast     // ballots with enough shares to combine, at most one for each instance
@@ -97,8 +98,9 @@ func (v *voter) run(in *instance) {
 		case effect.Kind == consensus.StartTimer:
 			in.timer, in.timerAt = effect.Timer, v.now+effect.Length
 		case effect.Kind == consensus.Decide:
-			votes := in.votes
-			v.table.finish(in, Outcome{Value: effect.Value, Round: effect.Round, Term: v.config.Term})
+			votes, outcome := in.votes, Outcome{Value: effect.Value, Round: effect.Round, Term: v.config.Term}
+			v.courier.watch(in, outcome)
+			v.table.finish(in, outcome)
 			certificate := votes.appendFor(votes[:0], &v.core, effect.Round, effect.Value, v.core.Members)
 			v.decisions = append(v.decisions, decision{in, certificate})
 			return
@@ -108,6 +110,7 @@ func (v *voter) run(in *instance) {
 
 // certify decides an instance by a certificate that a peer has sent.
 func (v *voter) certify(in *instance, outcome Outcome, certificate []ref) {
+	v.courier.watch(in, outcome)
 	v.table.finish(in, outcome)
 	v.decisions = append(v.decisions, decision{in, certificate})
 }
