@@ -72,7 +72,7 @@ func TestAFloodOfIdleFramesIsReadSlowly(t *testing.T) {
 	for _, idle := range []frame{{channel: keepAliveChannel}, {channel: twinNotice}, opening(keepAliveChannel, 0)} {
 		a, liar := newPair(t)
 		a.start()
-		limiter := a.Transport.peer(1).idle
+		limiter := a.peer(1).idle
 		limiter.SetLimit(rate.Every(time.Hour))
 		limiter.SetBurst(2)
 		vote := frame{channel: Votes}
@@ -231,7 +231,7 @@ func TestAReconnectStormReachesTheHandlerSlowly(t *testing.T) {
 	*a.address(1) = deadEnd(t)
 	a.tuning.keepAlive = time.Hour
 	a.start()
-	a.Transport.peer(1).links.SetLimit(rate.Every(time.Hour))
+	a.peer(1).links.SetLimit(rate.Every(time.Hour))
 	var last connection
 	for i := range uint64(linkBurst) {
 		last = liar.dialByHand(0, i, 0)
