@@ -18,7 +18,7 @@ type barriers struct {
 	waiting []*Submission
 
 	poll    uint64   // its number, which no earlier process of ours has used
-	reached []uint64 // by member: one more than the height that it has named, or 0
+	reached []uint64 // by member: one more than the lowest height that it has named, or 0
 	timer   retry
 }
 
@@ -64,16 +64,24 @@ func (m *Machine) tendBarriers() {
 // hasPassedBarrier is never true once the epoch has closed, as the next may have entries.
 func (m *Machine) hasPassedBarrier() bool {
 	level := 0
-	for _, reached := range m.barriers.reached {
-		if reached > 0 && reached-1 <= m.head.Height {
+	for member := range m.barriers.reached {
+		if m.isLevelWith(member) {
 			level++
 		}
 	}
 	return level >= m.rules.Quorum() && !m.Closed()
 }
 
+// isLevelWith reports whether we have settled a height that a member has named in this poll.
+func (m *Machine) isLevelWith(member int) bool {
+	reached := m.barriers.reached[member]
+	return reached > 0 && reached-1 <= m.head.Height
+}
+
+// pollPeer also asks a peer that has answered. A restart may have made it forget a height
+// that only a liar had opened, and any answer that it gives after the poll began will do.
 func (m *Machine) pollPeer(member int) {
-	if b := &m.barriers; len(b.polled) > 0 && b.reached[member] == 0 {
+	if b := &m.barriers; len(b.polled) > 0 && !m.isLevelWith(member) {
 		m.send(member, binary.BigEndian.AppendUint64(newFrame(KindReachRequest, 8), m.config.Run+b.poll))
 	}
 }
@@ -120,7 +128,7 @@ type reachAnswer struct {
 
 func (a reachAnswer) useful(m *Machine, from int) bool {
 	b := &m.barriers
-	return len(b.polled) > 0 && a.poll == m.config.Run+b.poll && b.reached[from] == 0
+	return len(b.polled) > 0 && a.poll == m.config.Run+b.poll && (b.reached[from] == 0 || a.height < b.reached[from]-1)
 }
 
 func (a reachAnswer) deliver(m *Machine, from int) {

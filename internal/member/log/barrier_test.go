@@ -76,3 +76,16 @@ func TestAnAnswerToAnEarlierPollDoesNotCount(t *testing.T) {
 		t.Fatal("old answers end a new read")
 	}
 }
+
+// The liar shows a far height to one member, which names it and then forgets it.
+func TestAHeightThatAPeerHasForgottenHoldsUpNoBarrier(t *testing.T) {
+	c := newCluster(t, 3)
+	c.deliver(3, pass{height: MaxWindow}.frame(), 1)
+	c.lose = func(from, _ int, frame []byte) bool { return from == 1 && KindOf(frame) == KindPass }
+	s := c.barrier(0)
+	c.lose = nil
+	c.restart(1)
+	if c.wait(100); s.Indexes == nil {
+		t.Fatal("the barrier waits for a height that nobody will open")
+	}
+}
