@@ -12,6 +12,9 @@ type alarm struct {
 	due   time.Time
 }
 
+// isTicking reports whether our latest tick is still on its way. A skip may end it with an error.
+func (a *alarm) isTicking() bool { return a.tick != nil && a.tick.Height == 0 && a.tick.Err == nil }
+
 func (m *Machine) nextDue() (first time.Time) {
 	for _, h := range m.agreed.handlers {
 		if a, ok := h.(Alarm); ok {
@@ -28,7 +31,7 @@ func (m *Machine) tendAlarm() {
 	if !due.Equal(a.due) {
 		a.due, a.again = due, immediately
 	}
-	if due.IsZero() || !m.NewRules() || !m.readiness.level || a.tick != nil && a.tick.Height == 0 {
+	if due.IsZero() || !m.NewRules() || !m.readiness.level || a.isTicking() {
 		return
 	}
 	// The members take turns, as one tick is enough.

@@ -177,3 +177,29 @@ func TestAnAlarmWakesAnIdleLog(t *testing.T) {
 		t.Fatalf("the alarm is at %d after %d heights", n.due, c.machines[1].Head().Height)
 	}
 }
+
+func TestAnAlarmOutlivesATickThatWasSkipped(t *testing.T) {
+	c := newCluster(t)
+	c.say(0, "a")
+	c.lose = func(_, to int, _ []byte) bool { return to == 3 }
+	away := c.machines[3]
+	away.alarm.tick = c.submit(3, TickRecord, nil)
+	c.flush(3)
+	c.flush(3)
+	c.kill(3)
+	c.wait(patienceWait + 2)
+	c.say(0, "b")
+	c.trimAll(0, 1, 2)
+	c.machines[3], c.lose = away, nil
+	c.skip(3, 0, 1)
+	c.relink(3)
+	c.wait(20)
+	skipped := away.alarm.tick
+	c.note(0, "alarm=100ms")
+	for member := range 3 {
+		c.skew(member, -time.Second)
+	}
+	if c.wait(20); skipped.Err == nil || !away.nextDue().IsZero() {
+		t.Fatalf("after a tick that ended with %v, the member lets an alarm pass", skipped.Err)
+	}
+}
