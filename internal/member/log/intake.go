@@ -77,7 +77,7 @@ func (m *Machine) objection(b *batch) reason {
 		return wrongFormat
 	case !m.newRulesAt(b.Height):
 		return m.objectionByOldRules(b)
-	case b.isOld():
+	case b.isOld(), len(b.records) > 0: // statements are of no more use, and no quota counts them
 		return wrongFormat
 	case b.hasCargo() && !m.peers[b.Sender].echoed.with(b.cargoBytes()).fits(m.limits.allowance):
 		return noRoom

@@ -2,6 +2,7 @@ package log
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -64,5 +65,15 @@ func TestALiarSettlesEmptyHeightsSlowly(t *testing.T) {
 	began := c.now
 	if c.expect(c.say(1, "a", "b", "c")...); c.now-began >= testDelay {
 		t.Fatalf("the appends took %v", c.now-began)
+	}
+}
+
+// No quota counts the statements of the switch-over, so they must not get in after it.
+func TestALiarCannotFillTheLogWithStatements(t *testing.T) {
+	c := newCluster(t, 3)
+	b := newBatch(Slot{1, 3}, nil, slices.Repeat([]record{c.statements(nil, 0, 1, 2, 3)}, maxBatchRecords), nil)
+	c.deliver(3, b.frame, 0, 1, 2)
+	if c.wait(10); len(c.echoed(0, b.Slot)) > 0 {
+		t.Fatalf("a batch of %d bytes is echoed, and %d count against the quota", len(b.frame), c.machines[0].BytesOf(3))
 	}
 }
