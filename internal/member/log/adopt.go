@@ -11,7 +11,7 @@ import (
 // the disks of all its signers, and a height that adopted a batch which nobody holds
 // would never settle.
 func (l *lateSlot) isClaimable() bool {
-	return l.spentAt == 0 && l.known && l.held() && l.batch.digest == l.digest
+	return !l.spent && l.known && l.held() && l.batch.digest == l.digest
 }
 
 func (m *Machine) hasClaims() bool {
@@ -120,7 +120,7 @@ func (m *Machine) resendLate(to int) {
 		if late.isClaimable() {
 			m.send(to, certificateFrame(late.Slot, late.certificate))
 		}
-		if late.isOurs() && late.spentAt == 0 && !late.echoedBy(to) && (!late.withdrawn || !late.objectedBy(to)) {
+		if late.isOurs() && !late.spent && !late.echoedBy(to) && (!late.withdrawn || !late.objectedBy(to)) {
 			m.offer(to, late.batch)
 		}
 	}

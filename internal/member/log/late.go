@@ -13,7 +13,7 @@ type lateSlot struct {
 	echoFrame []byte // ours, once it is signed for this slot alone
 	misses    int    // the heights at which we claimed it in vain
 	claimers  []int  // in the height that adopts it
-	spentAt   uint64 // the height after which its batch could add nothing, or 0
+	spent     bool   // its batch can add nothing any more
 
 	// For our own slots.
 	shown      bool  // its certificate has gone to the peers

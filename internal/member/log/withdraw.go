@@ -214,16 +214,14 @@ func (m *Machine) isSpent(b *batch) bool {
 }
 
 // releaseSpent gives senders back the allowance that their withdrawn batches have taken.
-// A batch that we may have claimed stays until every such claim has settled.
+// A batch that we have claimed stays until every such claim has settled.
 func (m *Machine) releaseSpent() {
 	for i := range m.peers {
 		p := &m.peers[i]
 		var first *lateSlot
 		for _, late := range p.late {
-			if late.spentAt == 0 && late.held() && m.isSpent(late.batch) {
-				late.spentAt = m.head.Height
-			}
-			if first == nil && late.spentAt > 0 && !late.accepted && (!late.known || m.head.Height >= late.spentAt+m.config.Window) {
+			late.spent = late.spent || late.held() && m.isSpent(late.batch)
+			if first == nil && late.spent && !late.accepted && !m.hasOpenClaim(late.Slot) {
 				first = late
 			}
 		}
@@ -239,6 +237,15 @@ func (m *Machine) releaseSpent() {
 		}
 		m.wakeAt(p.releaseAt)
 	}
+}
+
+// hasOpenClaim reports whether our batch at an unsettled height claims a slot.
+func (m *Machine) hasOpenClaim(slot Slot) (found bool) {
+	m.eachHeight(func(h *height) {
+		own := h.slots[m.config.Self].batch
+		found = found || own != nil && slices.Contains(own.claims, slot)
+	})
+	return found
 }
 
 // hasReplacedSlot reports whether one of our late batches has had a replacement, in this

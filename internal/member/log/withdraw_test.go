@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -176,5 +177,60 @@ func TestEntriesHaveTheirAuthorAndARisingTime(t *testing.T) {
 	page, err := Read(c.stores[3], FixedNames("w", "x", "y", "z"), c.machines[3].Head(), 1, 10)
 	if err != nil || page[0].Author != "x" || page[1].Author != "y" || page[0].Time.UnixMilli() != 1000 || !page[1].Time.Equal(page[0].Time) {
 		t.Fatalf("the entries are %+v, with %v", page, err)
+	}
+}
+
+// The liar completes each withdrawn batch's certificate just after its replacement has left.
+// Nobody claims such a batch, and on an idle log no further height comes to release it.
+func TestSpentBatchesWithCertificatesBlockNothing(t *testing.T) {
+	c := startCluster(t, 4, Config{NewRules: true, Unit: 1 << 10}, 3)
+	c.strict(2)
+	c.kill(3) // or the wait before a withdrawal would double in each round
+	for round := range 12 {
+		c.sent = nil
+		c.hold = func(_, _ int, frame []byte) bool {
+			return KindOf(frame) == KindBatch && !bytes.Contains(frame, []byte("bad"))
+		}
+		bad := c.append(0, plain("bad"+strings.Repeat("x", 2500)))
+		for waited := 0; len(c.held) == 0; waited++ {
+			if c.wait(1); waited > 10*objectionWait {
+				t.Fatalf("in round %d, the member no longer sends batches", round)
+			}
+		}
+		c.deliver(3, c.echo(3, c.firstBatch(0)).frame(), 0)
+		c.release()
+		if c.wait(2 * releaseWait); bad.Err == nil {
+			t.Fatalf("in round %d, the replacement has not counted", round)
+		}
+	}
+	c.expect(c.say(0, "x")...)
+}
+
+func TestASpentBatchStaysWhileItsClaimIsOpen(t *testing.T) {
+	c := newCluster(t, 3)
+	c.say(0, "first")
+	c.wait(patienceWait + 2)
+	late, m := c.batch(1, 3, plain("late")), c.machines[0]
+	c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindCertificate }
+	c.deliver(3, late.frame, 0)
+	c.deliver(3, c.certificate(late), 0)
+	// The member claims the batch at two heights, and the first of them takes its number.
+	c.hold = func(from, _ int, _ []byte) bool { return from == 0 }
+	c.deliver(3, pass{height: 3}.frame(), 0)
+	c.run()
+	copied := newBatch(Slot{2, 3}, nil, nil, late.parcels)
+	c.deliver(3, copied.frame, 0)
+	c.deliver(3, c.certificate(copied), 0)
+	for sender := range c.machines {
+		m.Decided(Slot{2, sender}, sender == 3)
+	}
+	if c.run(); m.Head() != (Head{2, 2}) || m.lateSlot(late.Slot) == nil {
+		t.Fatalf("at %+v, a batch that the next height may adopt is released", m.Head())
+	}
+	for sender := range c.machines {
+		m.Decided(Slot{3, sender}, false)
+	}
+	if c.run(); m.lateSlot(late.Slot) != nil {
+		t.Fatal("the batch stays after its last claim has settled")
 	}
 }
