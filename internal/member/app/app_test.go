@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -47,6 +48,8 @@ type rig struct {
 	log     Log
 	now     time.Duration
 	outbox  []sent
+
+	paused bool // work begins no task
 }
 
 func newRig(t *testing.T, word string) *rig {
@@ -78,7 +81,7 @@ func (r *rig) restart() {
 
 // work runs tasks until none is left, or one fails.
 func (r *rig) work() error {
-	for r.Tend(r.now, r.log); r.HasWrites() || r.HasEntries(); r.Tend(r.now, r.log) {
+	for r.Tend(r.now, r.log); !r.paused && (r.HasWrites() || r.HasEntries()); r.Tend(r.now, r.log) {
 		begin := r.BeginApply
 		if r.HasWrites() {
 			begin = r.BeginWrite
@@ -243,4 +246,90 @@ func FuzzStoredState(f *testing.F) {
 			t.Fatal("a state does not come back as it was saved")
 		}
 	})
+}
+
+func TestEachPeerKeepsTheSnapshotThatItFetches(t *testing.T) {
+	r := newRig(t, "w")
+	var fetched []uint64
+	for peer := range vouched.MaxOffers {
+		r.LinkUp(peer)
+		fetched = append(fetched, r.grow(r.log.Size+4).newest().Rank)
+		r.Receive(r.now, peer, vouched.Request{Rank: r.newest().Rank})
+	}
+	r.log.Reports.agreed = fetched[0]
+	r.grow(r.log.Size + 40)
+	for peer, index := range fetched {
+		if r.find(index) == nil {
+			t.Fatalf("the snapshot that peer %d is fetching is gone", peer)
+		}
+	}
+	offers := r.outbox[len(r.outbox)-1].message.(vouched.Offers)
+	if len(offers) != vouched.MaxOffers || offers[0].Rank != fetched[0] || offers[len(offers)-1] != r.newest().Offer {
+		t.Fatalf("the member offers %v", offers)
+	}
+	r.now += pinWait * time.Millisecond
+	if r.grow(r.log.Size); len(r.held) != maxHeld+1 {
+		t.Fatalf("%d snapshots stay after the peers have stopped asking", len(r.held))
+	}
+}
+
+// skipDuringApply has the log skip, and a snapshot arrive, while the state machine is at work
+// on the first four entries. It returns that work, and the snapshot's last write.
+func skipDuringApply(t *testing.T, fetched uint64) (r *rig, apply, seal Task) {
+	r, peers := newRig(t, "w"), map[int]*rig{}
+	r.log.Size = 4
+	r.Tend(r.now, r.log)
+	apply = r.BeginApply()
+	r.log.First, r.log.Size, r.paused = fetched+1, fetched+1, true
+	for _, number := range []int{1, 2} {
+		peers[number] = newRig(t, "w").grow(fetched)
+		peers[number].LinkUp(0)
+		r.LinkUp(number)
+	}
+	r.exchange(peers)
+	seal, r.paused = r.BeginWrite(), false
+	return r, apply, seal
+}
+
+func (r *rig) complete(task Task) {
+	r.t.Helper()
+	if err := task.Run(); err != nil {
+		r.t.Fatal(err)
+	}
+	task.Finish()
+	r.Tend(r.now, r.log)
+}
+
+func TestASlowSnapshotDoesNotDisplaceAFetchedOne(t *testing.T) {
+	for _, fetched := range []uint64{4, 12} {
+		r, apply, seal := skipDuringApply(t, fetched)
+		r.complete(seal)
+		r.complete(apply)
+		r.log.Reports.agreed = 16
+		want := r.grow(fetched + 1).machine.state
+		if r.restart(); r.grow(fetched+1).machine.state != want {
+			t.Fatalf("the snapshot at index %d is lost, and the state is %q", fetched, r.machine.state)
+		}
+	}
+}
+
+// A reader whose barrier has returned would otherwise see an earlier state.
+func TestAFetchedSnapshotNeverTakesTheStateBack(t *testing.T) {
+	for _, sealedFirst := range []bool{true, false} {
+		r, apply, seal := skipDuringApply(t, 4)
+		r.complete(apply)
+		steps := []Task{r.BeginApply(), seal}
+		if sealedFirst {
+			slices.Reverse(steps)
+		}
+		for _, step := range steps {
+			r.complete(step)
+		}
+		if r.HasEntries() {
+			r.complete(r.BeginApply())
+		}
+		if r.Status().Applied != 5 {
+			t.Fatalf("the state goes back to %q", r.machine.state)
+		}
+	}
 }

@@ -103,7 +103,8 @@ func Open(config Config, size uint64) (*Replica, error) {
 		config.Interrupted = func() bool { return false }
 	}
 	r := &Replica{config: config, stride: config.Every, waiting: map[uint64][]func(types.Applied, error){}}
-	r.folder, r.peers = folder{config.FS, config.Dir, config.PartSize, config.Interrupted}, map[int]*peer{}
+	r.folder = folder{config.FS, config.Dir, config.PartSize, config.Interrupted}
+	r.peers, r.pins = map[int]*peer{}, map[int]pin{}
 	held, err := r.folder.open(size)
 	if err != nil {
 		return nil, fmt.Errorf("the application's snapshots: %w", err)
@@ -177,6 +178,7 @@ func (r *Replica) BeginApply() Task {
 				r.applied++
 				r.answer(r.applied, types.Applied{Result: result})
 			}
+			r.dropStaleRestore()
 			switch {
 			case appErr != nil:
 				r.stop(fmt.Errorf("%w: its Snapshot failed at index %d: %w", api.ErrAppStopped, point, appErr))
@@ -187,6 +189,14 @@ func (r *Replica) BeginApply() Task {
 				r.stride *= 2
 			}
 		},
+	}
+}
+
+// dropStaleRestore keeps the state from going back. The entries that were being applied when
+// the log skipped may be all that it lacked, and then it goes on while a fetch ends.
+func (r *Replica) dropStaleRestore() {
+	if r.restore != nil && r.restore.Rank <= r.applied {
+		r.restore = nil
 	}
 }
 
@@ -285,7 +295,7 @@ func (r *Replica) Status() types.AppStatus {
 // Footprint returns the use of each queue.
 func (r *Replica) Footprint() []limit.Use {
 	return []limit.Use{
-		{What: "snapshots on disk", Used: len(r.held), Limit: maxHeld + 2},
+		{What: "snapshots on disk", Used: len(r.held), Limit: maxHeld + 2 + len(r.pins)},
 		{What: "fetched parts of a snapshot that wait for the disk", Used: len(r.unwritten), Limit: maxUnwritten + 2*len(r.log.Peers)},
 	}
 }

@@ -2,6 +2,7 @@ package app
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -11,7 +12,7 @@ import (
 )
 
 // maxHeld is how many of its latest snapshots a member keeps at most. It also keeps the
-// agreed one, and one that a peer is fetching.
+// agreed one, and the one that each peer is fetching.
 const maxHeld = 3
 
 // shelf is the snapshots that a member has.
@@ -51,10 +52,11 @@ func (s *shelf) discard(old *snapshot) {
 // prune keeps the agreed snapshot because t+1 honest members then have one in common, which
 // a member that is behind can believe.
 func (r *Replica) prune(now time.Duration) {
+	maps.DeleteFunc(r.pins, func(_ int, p pin) bool { return p.until <= now })
 	agreed := r.log.Reports.agreed
 	for i := len(r.held) - 1; i >= 0; i-- {
 		s := r.held[i]
-		isWanted := s.Rank == agreed || s == r.restore || s.Rank == r.pinned && now < r.pinnedUntil
+		isWanted := s.Rank == agreed || s == r.restore || r.isPinned(s.Rank)
 		if newer := len(r.held) - 1 - i; !isWanted && (newer >= maxHeld || s.Rank < agreed && newer > 0) {
 			r.discard(s)
 		}
@@ -146,6 +148,8 @@ func (r *Replica) BeginWrite() Task {
 		return r.beginRemoval()
 	case r.capture == nil:
 		return r.beginFetchWrite()
+	case r.newest() != nil && r.newest().Rank >= r.capture.index: // a fetched snapshot has overtaken it
+		return Task{Run: func() error { return nil }, Finish: func() { r.capture = nil }}
 	}
 	c := r.capture
 	var s *snapshot

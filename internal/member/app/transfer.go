@@ -24,14 +24,19 @@ const (
 
 // transfer is the state of sending and fetching snapshots.
 type transfer struct {
-	peers       map[int]*peer // those with a link, by number
-	pinned      uint64        // the index of a snapshot that a peer is fetching
-	pinnedUntil time.Duration
+	peers map[int]*peer // those with a link, by number
+	pins  map[int]pin   // by peer, so that a liar's requests cannot displace an honest peer's
 
 	fetcher   *vouched.Fetcher // nil unless a snapshot is needed
 	sources   []int            // the members that it was made for
 	incoming  *incoming
 	unwritten []*vouched.Reply
+}
+
+// pin keeps the snapshot that a peer is fetching. It outlasts the peer's link.
+type pin struct {
+	index uint64
+	until time.Duration
 }
 
 type peer struct {
@@ -62,10 +67,25 @@ func (r *Replica) isSource(number int) bool {
 	return r.fetcher != nil && slices.Contains(r.sources, number)
 }
 
+func (t *transfer) isPinned(index uint64) bool {
+	for _, p := range t.pins {
+		if p.index == index {
+			return true
+		}
+	}
+	return false
+}
+
+// announce offers the agreed snapshot and the latest others. Any that is left over is still served.
 func (r *Replica) announce() {
 	var offers vouched.Offers
+	surplus := len(r.held) - vouched.MaxOffers
 	for _, s := range r.held {
-		offers = append(offers, s.Offer)
+		if surplus > 0 && s.Rank != r.log.Reports.agreed {
+			surplus--
+		} else {
+			offers = append(offers, s.Offer)
+		}
 	}
 	for _, number := range slices.Sorted(maps.Keys(r.peers)) {
 		if p := r.peers[number]; !slices.Equal(p.offered, offers) {
@@ -103,9 +123,7 @@ func (r *Replica) serve(now time.Duration, to int, request vouched.Request) *Tas
 		return nil
 	}
 	p.servedUntil = max(p.servedUntil, now) + serveSpacing
-	if r.pinnedUntil <= now || r.pinned == s.Rank {
-		r.pinned, r.pinnedUntil = s.Rank, now+pinWait*r.config.Delay
-	}
+	r.pins[to] = pin{s.Rank, now + pinWait*r.config.Delay}
 	return &Task{
 		// A part that cannot be read is one that we lack, and the peer asks another member.
 		Run: func() error {
@@ -203,6 +221,7 @@ func (r *Replica) beginFetchWrite() Task {
 			}
 			if r.keep(&whole); r.stopped == nil {
 				r.restore = &whole
+				r.dropStaleRestore()
 			}
 			r.fetcher, r.sources, r.incoming, r.unwritten = nil, nil, nil, nil
 		},
