@@ -20,6 +20,8 @@ var appRules = []mutation{
 		inLog("TestAWithdrawnBatchAndItsReplacementCountOnce", "good")),
 	without("spent-batches-free-the-allowance", orderedLog+"withdraw.go", "m.closeLate(first.Slot)", "",
 		inLog("TestDifferingChecksDoNotStopTheLogWithAMemberDown", "ends with")),
+	without("a-claimed-batch-stays-though-spent", orderedLog+"withdraw.go", " && !m.hasOpenClaim(late.Slot)", "",
+		inLog("TestASpentBatchStaysWhileItsClaimIsOpen", "released")),
 	without("quota-holds-a-liar", orderedLog+"intake.go", "case m.exceedsQuota(b):", "case false:",
 		inLog("TestALiarIsHeldToItsQuota", "entries in")),
 	without("quota-needs-a-quorum", orderedLog+"quota.go", "support >= s.Rules.Quorum()", "support > s.Rules.Tolerated()",
@@ -43,6 +45,8 @@ var appRules = []mutation{
 		inApp("TestOnlyTPlusOneOtherHashesStopAnApplication", "goes on")),
 	without("t-liars-stop-no-application", application+"shelf.go", "len(others) <= r.log.Tolerated", "len(others) == 0",
 		inApp("TestOnlyTPlusOneOtherHashesStopAnApplication", "one liar")),
+	without("a-restore-never-goes-back", application+"replica.go", "r.restore.Rank <= r.applied", "false",
+		inApp("TestAFetchedSnapshotNeverTakesTheStateBack", "goes back")),
 	without("trim-stays-behind-the-snapshot", application+"shelf.go", "if index > highest {", "if false {",
 		inApp("TestNoTrimPassesWhatTheApplicationNeeds", "approves")),
 }
