@@ -34,6 +34,23 @@ func Example() {
 	fmt.Println(decision.Name, decision.Value)
 }
 
+func ExampleClient_OpenPoll() {
+	c, ctx := connect(), context.Background()
+	poll, err := c.OpenPoll(ctx, client.PollTerms{Name: "release-7", About: "Deploy build 4f2a"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := c.Vote(ctx, poll.Name, poll.ID, true); err != nil {
+		log.Fatal(err)
+	}
+	// This waits for the other members' ballots. Before acting on the result, check its
+	// proof with VerifyApproval of the cluster package.
+	if poll, err = c.WaitPoll(ctx, poll.Name, poll.ID); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(poll.State, "with a yes from", poll.Yes)
+}
+
 func ExampleClient_AppendCall() {
 	// The key makes the three entries one unit, and the call safe to repeat.
 	transfer := [][]byte{[]byte("BEGIN"), []byte("debit 10"), []byte("COMMIT")}

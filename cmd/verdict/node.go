@@ -30,8 +30,8 @@ and so on.`,
 	}
 	dir := memberFolderFlag(cmd)
 	join := cmd.Flags().Bool("join", false, "join a running cluster, from a folder of \"verdict init\" with a copy of its cluster.toml")
-	level := cmd.Flags().String("log-level", "info", "debug, info, warn or error")
-	format := cmd.Flags().String("log-format", "text", "text or json")
+	level := cmd.Flags().String("log-level", "info", "how much diagnostic output to write: debug, info, warn or error")
+	format := cmd.Flags().String("log-format", "text", "the form of the diagnostic output: text or json")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		var threshold slog.Level
 		if threshold.UnmarshalText([]byte(*level)) != nil {

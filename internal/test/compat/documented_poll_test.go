@@ -4,14 +4,18 @@ import (
 	"bytes"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/verdict-bft/verdict"
+	"github.com/verdict-bft/verdict/cluster"
 )
 
 func TestDocumentedBytesOfAPoll(t *testing.T) {
@@ -49,5 +53,28 @@ func TestDocumentedBytesOfAPoll(t *testing.T) {
 	outcomeHolds := signed([]byte("verdict/1/poll/outcome\x00"), d.id(), hash(tally))
 	if !ballotHolds || !outcomeHolds || r.Len() > 0 || p.ID != hex.EncodeToString(digest[:8]) {
 		t.Errorf("the ballot holds: %t; the outcome holds: %t; %d bytes are left; the ID is %s", ballotHolds, outcomeHolds, r.Len(), p.ID)
+	}
+}
+
+func TestTheWorkedExampleIsAValidPoll(t *testing.T) {
+	saved := filepath.Join(moduleRoot, "cluster", "testdata", "approved")
+	c, err := cluster.Load(filepath.Join(saved, "cluster.toml"))
+	must(t, err)
+	var p cluster.Poll
+	must(t, json.Unmarshal([]byte(readText(t, filepath.Join(saved, "poll.json"))), &p))
+	must(t, c.VerifyPoll(p))
+
+	_, example, _ := strings.Cut(readText(t, filepath.Join(moduleRoot, "docs", "formats.md")), "### A worked example\n")
+	dump := blockPattern.FindStringSubmatch(example)
+	if dump == nil || regexp.MustCompile(`#.*|\s`).ReplaceAllString(dump[2], "") != hex.EncodeToString(p.Proof) {
+		t.Fatalf("the page does not show the proof's bytes, which are %x", p.Proof)
+	}
+	const twoSigners = 2 + 2*(2+1+64)
+	tally := p.Proof[1 : len(p.Proof)-twoSigners]
+	terms := tally[:2+len(p.Name)+2+len(p.About)+2+8]
+	for _, digest := range [][]byte{hash([]byte("verdict/1/poll/terms\x00"), terms), hash(tally)} {
+		if !strings.Contains(example, "`"+hex.EncodeToString(digest)+"`") {
+			t.Errorf("the page lacks the hash %x", digest)
+		}
 	}
 }

@@ -2,13 +2,14 @@ package compat
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -34,32 +35,82 @@ func readmeBlock(t *testing.T, heading, language string) string {
 	return block
 }
 
-// The test that this runs in is the README's other command.
-func TestReadmeCommandsWork(t *testing.T) {
+// follow runs a page's commands as a reader does: in one shell, which starts in the
+// checkout. It returns all that they print.
+func follow(t *testing.T, script string, env ...string) string {
+	t.Helper()
 	if runtime.GOOS == "windows" {
 		t.Skip("the commands are for a Unix shell")
 	}
-	var script strings.Builder
-	bin, work := t.TempDir(), t.TempDir()
-	script.WriteString("trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n")
-	script.WriteString(strings.Replace(readmeBlock(t, "# Verdict", "sh"), "go test ./...\n", "", 1))
-	fmt.Fprintf(&script, "cd %q\n", work)
-	commands := readmeBlock(t, "## A cluster of your own", "sh")
-	// The default ports may be in use by a real cluster.
-	script.WriteString(strings.Replace(commands, "testnet ", "testnet --base-port 0 ", 1))
-
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, "bash", "-ec", script.String())
+	cmd := exec.CommandContext(ctx, "bash", "-ec", "trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT\n"+script)
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) } // lets the trap stop the members
+	cmd.WaitDelay = time.Minute
 	cmd.Dir = moduleRoot
-	cmd.Env = append(cmd.Environ(), "GOBIN="+bin, "PATH="+bin+string(os.PathListSeparator)+os.Getenv("PATH"))
+	bin := t.TempDir()
+	cmd.Env = append(cmd.Environ(), "GOBIN="+bin, "PATH="+bin+string(os.PathListSeparator)+os.Getenv("PATH"), "TMPDIR="+t.TempDir())
+	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
+	return string(out)
+}
+
+// twice repeats a script in the same shell, so that the second run meets whatever the first left.
+func twice(script string) string {
+	return "start=$PWD\n" + script + "cd \"$start\"\n" + script
+}
+
+// The test that this runs in is the README's other command.
+func TestReadmeCommandsWork(t *testing.T) {
+	script := strings.Replace(readmeBlock(t, "# Verdict", "sh"), "go test ./...\n", "", 1)
+	// The default ports may be in use by a real cluster.
+	script += strings.Replace(readmeBlock(t, "## A cluster of your own", "sh"), "testnet ", "testnet --base-port 0 ", 1)
+	runs := 1
+	if os.Getenv("VERDICT_INSTALL") == "1" {
+		script, runs = twice(script), 2
+	}
+	out := follow(t, script)
 	for _, want := range []string{"Valid: ", "release-7: approved", "deploying", "tx-17: pending", "tx-17: yes"} {
-		if !strings.Contains(string(out), want) {
-			t.Errorf("the output lacks %q:\n%s", want, out)
+		if strings.Count(out, want) < runs {
+			t.Errorf("the output of %d runs lacks %q:\n%s", runs, want, out)
+		}
+	}
+}
+
+var (
+	blockPattern  = regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```$")
+	winnerPattern = regexp.MustCompile(`(?m)^seat 12A belongs to node\d$`)
+)
+
+func TestTutorialWorks(t *testing.T) {
+	offline := newNewcomer(t).dependencies
+	var script, shown string
+	for _, block := range blockPattern.FindAllStringSubmatch(readText(t, filepath.Join(moduleRoot, "docs", "tutorial.md")), -1) {
+		switch language, text := block[1], block[2]; language {
+		case "sh":
+			script += text
+		case "go":
+			script += "cat > main.go <<'EOF'\n" + text + "EOF\n"
+		case "text":
+			shown += text
+		default:
+			t.Fatalf("the tutorial has a %s block, which this test does not check", language)
+		}
+	}
+	const end = "end of the tutorial\n"
+	out := follow(t, twice(script+"echo "+end), "GOPROXY="+offline, "GONOPROXY=none", "GOSUMDB=off", "GOWORK=off")
+	first, second, _ := strings.Cut(out, end)
+	for _, run := range []string{first, second} {
+		for line := range strings.Lines(shown) {
+			if !strings.Contains(run, "\n"+line) {
+				t.Errorf("the output lacks the line %q:\n%s", line, run)
+			}
+		}
+		if winners := winnerPattern.FindAllString(run, -1); len(winners) != 4 || len(slices.Compact(winners)) != 1 {
+			t.Errorf("the four copies do not name one winner:\n%s", run)
 		}
 	}
 }
@@ -72,7 +123,7 @@ var (
 
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 	pages, _ := filepath.Glob(filepath.Join(moduleRoot, "docs", "*.md"))
-	for _, page := range append(pages, filepath.Join(moduleRoot, "README.md")) {
+	for _, page := range append(pages, filepath.Join(moduleRoot, "README.md"), filepath.Join(moduleRoot, "CONTRIBUTING.md")) {
 		for _, link := range linkPattern.FindAllStringSubmatch(readText(t, page), -1) {
 			file, anchor, _ := strings.Cut(link[1], "#")
 			target := page
