@@ -61,10 +61,6 @@ func (a *Archivist) Serve(now time.Duration, base, head Head) (frames []HistoryF
 	a.waiting = slices.DeleteFunc(a.waiting, func(peer int) bool {
 		r := &a.readers[peer]
 		for len(r.runs) > 0 || r.request != nil && (!r.answered || r.request.after < head.Height) {
-			if len(r.runs) == 0 && r.answered && r.request.after < a.store.floor.Height {
-				r.request = nil // the peer asks again once it has skipped
-				break
-			}
 			if r.paidAt > now+credit {
 				wake = min(wake, r.paidAt-credit+budgetWait)
 				break

@@ -51,6 +51,7 @@ type historySource struct {
 	runs      int       // that it has been asked for
 	failures  int       // in a row
 	restUntil time.Duration
+	trimmed   uint64 // a height that it no longer has, or 0
 }
 
 // run is some batches that are fetched together.
@@ -91,7 +92,7 @@ func (c *Copier) SetLink(peer int, up bool) {
 	if s == nil {
 		return
 	}
-	s.up, s.asked = up, false
+	s.up, s.asked, s.trimmed = up, false, 0
 	for _, r := range c.runs {
 		if r.source == s {
 			r.withdraw()
@@ -141,6 +142,9 @@ func (c *Copier) receivePage(s *historySource, page *outlines) {
 		return
 	}
 	s.asked, s.told = false, page.head.Height
+	if len(page.heights) == 0 && page.after < s.told {
+		s.trimmed = page.after + 1
+	}
 	for i, items := range page.heights {
 		if page.after+uint64(i) == c.end()+uint64(len(s.heights)) {
 			s.heights, s.weight = append(s.heights, items), s.weight+items.weight()
@@ -187,9 +191,9 @@ func (c *Copier) Advance(now time.Duration, m *Machine) (frames []HistoryFrame, 
 	}
 	c.judgeLevel(now, m.head.Height)
 	for _, s := range c.sources {
-		if s.up && !s.asked && s.weight < 2*historyPageWeight {
+		if after := c.end() + uint64(len(s.heights)); s.up && !s.asked && s.weight < 2*historyPageWeight && after+1 != s.trimmed {
 			s.asked = true
-			frames = append(frames, HistoryFrame{To: s.peer, Payload: historyRequest{c.end() + uint64(len(s.heights))}.frame()})
+			frames = append(frames, HistoryFrame{To: s.peer, Payload: historyRequest{after}.frame()})
 		}
 	}
 	wake = Never
@@ -225,7 +229,8 @@ func (c *Copier) follow(head uint64) {
 		r.withdraw()
 	}
 	for _, s := range c.sources {
-		s.heights, s.weight = nil, 0
+		// A request that is out asks for what follows these heights, and that may never come.
+		s.heights, s.weight, s.asked = nil, 0, false
 	}
 	c.after, c.vouched, c.runs = head, nil, nil
 }

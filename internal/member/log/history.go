@@ -42,7 +42,8 @@ type HistoryFrame struct {
 }
 
 // historyRequest asks for the outlines of the heights after one. The answer waits
-// until there are any, unless it is the first on its link.
+// until there are any, unless it is the first on its link. It is empty if the first of
+// them has been trimmed.
 type historyRequest struct{ after uint64 }
 
 func (q historyRequest) frame() []byte {
