@@ -66,9 +66,10 @@ func (h *Heir) ask(peer int, r *reading, p *part, wanted []Answer) {
 	m := Message{Frame: AskPart, ID: h.lastID, Address: p.Address}
 	if wanted != nil {
 		m.Frame, m.Answers = AskCertificates, wanted
+		p.claimUntil = cmp.Or(p.claimUntil, h.now+h.delays(claimWait))
 	}
 	for i := 0; i < len(wanted) && r.sharesClaims(); i++ {
-		h.claims[wanted[i].Key] = h.now + h.delays(claimWait)
+		h.claims[wanted[i].Key] = p.claimUntil
 	}
 	frame := m.Encode()
 	h.send(peer, frame, len(frame) > bulkSize)

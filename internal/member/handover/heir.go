@@ -108,7 +108,7 @@ type Heir struct {
 type peer struct {
 	linked    bool
 	requests  []*request // oldest first
-	doublings int        // of our patience with it, on this link
+	doublings int        // of our patience with it, on this link and since the last handover was agreed
 	busyUntil time.Duration
 	account
 	petitioner

@@ -29,6 +29,7 @@ type bench struct {
 	parts        map[Address][]byte
 	certificates []questions.Bundle
 	answers      []func()
+	withholding  func(peer int, request Message) bool // may be nil
 
 	handover []Report // nil until the log has one
 	recorded []Report
@@ -65,6 +66,9 @@ func (b *bench) old() *epochs.Epoch { return b.stands.Latest.Before }
 func (b *bench) Send(peer int, frame []byte, _ bool) {
 	m, err := Parse(frame)
 	b.must(err)
+	if b.withholding != nil && b.withholding(peer, m) {
+		return
+	}
 	switch reply := (Message{ID: m.ID}); m.Frame {
 	case AskRoot:
 		if reply.Frame, reply.Data = GiveRoot, b.roots[peer]; b.stands.Joining {
@@ -247,5 +251,48 @@ func TestADraftThatItsMemberHasLostIsAskedForAgain(t *testing.T) {
 	b.report(2, Root{})
 	if b.runUntil(b.clock + 200*delay); !b.ReadyToJoin() {
 		t.Fatal("the member still waits for the lost page")
+	}
+}
+
+// The liar comes first in each round, and brings one certificate just before each request expires.
+func TestASlowDraftDoesNotKeepOthersFromItsNames(t *testing.T) {
+	const liar, names = 1, 100
+	b := newBench(t)
+	b.agree(b.report(1, Root{}), b.report(2, Root{}))
+	var root Root
+	for i := range names {
+		a := Answer{vote.UserKey(fmt.Sprint(i)), yes}
+		root.Tail = append(root.Tail, a)
+		b.certificates = append(b.certificates, questions.Bundle{Term: 1, Batches: signed(b.stands.Latest, vote.Ballot{Key: a.Key, Round: 1, Value: yes}, 0, 1, 2)})
+	}
+	for reporter := 1; reporter < 4; reporter++ {
+		b.report(reporter, root)
+	}
+	b.withholding = func(peer int, m Message) bool { return peer == liar && m.Frame == AskCertificates }
+	b.stands.Joining = true
+	for dripped := 0; dripped < 5; dripped++ {
+		b.runUntil(b.clock + (answerWait-1)*delay)
+		for _, q := range b.peer(liar).requests {
+			b.deliver(liar, Message{Frame: GiveCertificates, ID: q.id, Bundles: b.certificates[dripped:][:1]})
+		}
+		b.stirred = true
+	}
+	if b.learned != names || !b.ReadyToJoin() {
+		t.Fatalf("the member has %d of %d decisions, and is ready: %t", b.learned, names, b.ReadyToJoin())
+	}
+}
+
+func TestEarlierSilenceDoesNotLetALiarLengthenThePause(t *testing.T) {
+	const liar = 3
+	b := newBench(t)
+	b.withholding = func(peer int, m Message) bool { return peer == liar && m.Frame == AskPart }
+	reports := []Report{b.report(1, Root{}), b.report(liar, b.long(1))}
+	b.runUntil(2000 * delay)
+	for _, q := range b.peer(liar).requests { // so that it looks as free as the others
+		b.deliver(liar, Message{Frame: GivePart, ID: q.id})
+	}
+	b.runUntil(b.clock)
+	if b.agree(reports...); b.resumed == nil {
+		t.Fatal("the questions still wait for the liar, though other peers have its report")
 	}
 }

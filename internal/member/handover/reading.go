@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/member/epochs"
@@ -61,6 +62,9 @@ type part struct {
 	sifted  bool // nothing has happened to missing since we last looked
 	shelved bool // some decision of it, or below it, is only on the shelf
 	asking  bool
+	// claimUntil is how long other readings leave the missing names to this part. Later
+	// requests do not extend it, or a liar could keep the names by bringing one at a time.
+	claimUntil time.Duration
 }
 
 const (

@@ -37,6 +37,11 @@ func (h *Heir) takeOver() {
 				return
 			}
 			h.succession = newSuccession(into.Before, readReports(codec.NewReader(row)))
+			// Questions wait for these readings, and a liar may have earned its patience on purpose.
+			for _, p := range h.peers {
+				p.doublings = 0
+			}
+			h.expire()
 		}
 		if !h.readHandover(h.succession) {
 			return
