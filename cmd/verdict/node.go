@@ -17,7 +17,7 @@ func newNodeCommand() *cobra.Command {
 		Short: "Run one member",
 		Long: `Run one member, from node.toml and cluster.toml in its folder. It recovers first,
 and then serves the HTTP API. SIGTERM or Ctrl-C stops it cleanly, and SIGHUP makes
-it read its tokens and API certificate again. If it must stop voting, as when its
+it read its tokens and TLS certificate again. If it must stop voting, as when its
 disk fails, it says why and exits with 1.
 
 With --join, the cluster file need not list the member. It waits until a quorum has

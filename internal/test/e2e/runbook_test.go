@@ -297,7 +297,7 @@ func TestRunbookRenewingTheCertificate(t *testing.T) {
 	wantWords(t, c.verdict("doctor", "--dir", c.folder(0), "--offline"), "expires on")
 
 	shell(t, c.desks[0], "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 90 -subj /CN=renewed -keyout renewed.key -out renewed.crt")
-	wantWords(t, c.follow(0, documented(t, "deploy.md", "Renewing the API's certificate")[0]), "is ready", "valid until")
+	wantWords(t, c.follow(0, documented(t, "deploy.md", "Renewing the API's TLS certificate")[0]), "is ready", "valid until")
 	eventually(t, func() error {
 		conn, err := tls.Dial("tcp", strings.TrimPrefix(access.URL, "https://"), unchecked)
 		check(t, err)
