@@ -58,8 +58,9 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "verdict",
 		Short: "Agree on yes or no among members that do not trust each other",
-		Long: `Verdict lets a cluster agree on yes or no for each named question, while fewer
-than a third of its members lie or fail. Start with "verdict demo".`,
+		Long: `Verdict lets a cluster count the ballots of a poll, agree on yes or no for a named
+question, and keep one ordered log, while fewer than a third of its members lie or
+fail. Start with "verdict demo".`,
 		Version:       currentBuild().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
