@@ -33,6 +33,9 @@ syncs, and keeps a number of questions in flight. A decision counts once, when a
 running members have it. Bench checks that they agree on every one, and verifies a
 sample of certificates. A tenth of the duration runs first, to warm up.
 
+Afterwards bench measures the floor, which no agreement can beat: one exchange in which
+every member signs a message, syncs it and sends it to all, and checks each that it gets.
+
 With --delay, bench also gives the latency in message delays. With --log, it compares
 the bytes sent with those needed: one copy of each entry for each other running member.`,
 		Args: cobra.NoArgs,
@@ -154,6 +157,7 @@ func printFigures(cmd *cobra.Command, s bench.Setting, l bench.Latency, c bench.
 	}
 	fmt.Fprintf(table, "Rate\t%s\n", rate)
 	fmt.Fprintf(table, "Latency\tp50 %.2f ms, p99 %.2f ms\n", l.P50, l.P99)
+	fmt.Fprintf(table, "Floor\tp50 %.2f ms, so the latency is %.2f times the floor\n", l.Floor, l.P50/l.Floor)
 	if l.P50Delays > 0 {
 		fmt.Fprintf(table, "Message delays\tp50 %.1f\n", l.P50Delays)
 	}

@@ -144,7 +144,11 @@ func Run(ctx context.Context, config Config) (result Result, err error) {
 	if err != nil {
 		return Result{}, err
 	}
-	defer func() { err = errors.Join(err, c.close()) }()
+	defer func() {
+		if err = errors.Join(err, c.close()); err == nil {
+			result.Floor, err = floor(ctx, config)
+		}
+	}()
 
 	if err := load.run(ctx, c.members, config.Duration/warmUp); err != nil {
 		return Result{}, err

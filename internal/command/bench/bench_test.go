@@ -48,7 +48,7 @@ func TestANarrowDistantRunIsNoFasterThanItsLinks(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if r.P50 < 100+3*10 || r.P50Delays != r.P50/10 || r.NeededBytes != 200_000 || r.SentOverNeeded < 1 {
+	if r.P50 < 100+3*10 || r.P50Delays != r.P50/10 || r.NeededBytes != 200_000 || r.SentOverNeeded < 1 || r.Floor < 10 {
 		t.Errorf("one entry that takes 100 ms to cross a link gave %+v", r)
 	}
 }

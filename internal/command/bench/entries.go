@@ -42,7 +42,11 @@ func RunLog(ctx context.Context, config Config) (result LogResult, err error) {
 	if err != nil {
 		return LogResult{}, err
 	}
-	defer func() { err = errors.Join(err, c.close()) }()
+	defer func() {
+		if err = errors.Join(err, c.close()); err == nil {
+			result.Floor, err = floor(ctx, config)
+		}
+	}()
 
 	load := newEntries(config, c, fail)
 	if err := load.run(ctx, config.Duration/warmUp); err != nil {

@@ -12,6 +12,8 @@ type Latency struct {
 	P99  float64 `json:"latency_ms_p99"`
 	// P50Delays is P50 in message delays, if every link has the same delay.
 	P50Delays float64 `json:"latency_delays_p50,omitempty"`
+	// Floor is the median time of one exchange of signed and synced messages, with no protocol.
+	Floor float64 `json:"floor_ms_p50"`
 }
 
 // precision is how many leading bits of a duration pick its bucket. Quantiles are
