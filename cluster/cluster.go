@@ -12,6 +12,7 @@ package cluster
 import (
 	"sync/atomic"
 
+	"github.com/verdict-bft/verdict/internal/format/epoch"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/setup/textfile"
@@ -24,6 +25,8 @@ type Cluster struct {
 	rules  *vote.Rules
 	// oneEpoch is set for an epoch that InEpoch hands out.
 	oneEpoch bool
+	// end is the link that leads on from such an epoch, or nil if none is known.
+	end      *epoch.Link
 	followed *atomic.Pointer[history]
 }
 

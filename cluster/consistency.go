@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/verdict-bft/verdict/internal/format/proof"
@@ -61,7 +62,9 @@ func (c *Cluster) EntryCheckpoint(e Entry) (Checkpoint, error) {
 // whole log at the checkpoint that the caller holds. It returns the checkpoint of
 // that later log, to hold for the next check. Otherwise its error gives the reason.
 func (c *Cluster) VerifyConsistency(held Checkpoint, p ConsistencyProof) (Checkpoint, error) {
-	_, err := c.InEpoch(p.EpochLinks, func(e *Cluster) error { return proof.CheckConsistency(e.rules, types.ConsistencyProof(p)) })
+	_, err := c.InEpoch(p.EpochLinks, func(e *Cluster) error {
+		return cmp.Or(proof.CheckConsistency(e.rules, types.ConsistencyProof(p)), e.reached(p.Size))
+	})
 	switch {
 	case err != nil:
 		return Checkpoint{}, err

@@ -78,9 +78,20 @@ func eachAlone(rosters []*roster.Roster) ([]*Cluster, error) {
 		if err != nil {
 			return nil, err
 		}
-		e.oneEpoch, epochs[i] = true, e
+		if e.oneEpoch, epochs[i] = true, e; i > 0 {
+			epochs[i-1].end = r.Link
+		}
 	}
 	return epochs, nil
+}
+
+// reached refuses a size that the log did not have in this epoch. Its keys may have leaked
+// since, and must not vouch for the entries of later epochs.
+func (c *Cluster) reached(size uint64) error {
+	if c.end != nil && size > c.end.Size {
+		return fmt.Errorf("epoch %d ended with %d entries, so its members cannot vouch for entry %d", c.Epoch(), c.end.Size, size)
+	}
+	return nil
 }
 
 // epochLinks reads the field that a proof has once its cluster has changed its members.

@@ -5,11 +5,15 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/verdict-bft/verdict/cluster"
 	"github.com/verdict-bft/verdict/internal/format/epoch"
+	"github.com/verdict-bft/verdict/internal/format/proof"
 	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/setup/roster"
 	"github.com/verdict-bft/verdict/internal/test/epochtest"
+	"github.com/verdict-bft/verdict/types"
 )
 
 // decide returns a decision of one epoch, as a member of that epoch saves it.
@@ -76,4 +80,46 @@ func TestLinksCannotBringInOtherSigners(t *testing.T) {
 	d = decide(t, second)
 	d.EpochLinks = nil
 	refused("a later certificate without its link", first, d)
+}
+
+// The first epoch has one member, and so one key that can sign anything once it has leaked.
+func TestAnEpochVouchesForNoEntryAfterItsEnd(t *testing.T) {
+	first := epochtest.First(0)
+	list, err := first.Change(epochtest.Members(1), []string{"m0"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	one, two := tlog.RecordHash([]byte("one")), tlog.RecordHash([]byte("two"))
+	root := tlog.NodeHash(one, two)
+	for closedAt := uint64(1); closedAt <= 2; closedAt++ {
+		second, err := first.Follow([]*epoch.Link{epochtest.Sign(first, epoch.Closing{Next: list, Size: closedAt})})
+		if err != nil {
+			t.Fatal(err)
+		}
+		signed := func(r *roster.Roster, message func(*vote.Rules) []byte) []proof.Signature {
+			rules, err := r.Rules()
+			if err != nil {
+				t.Fatal(err)
+			}
+			return []proof.Signature{{Bytes: epochtest.KeyOf(r.Members[0]).Sign(message(rules))}}
+		}
+		checkpoint := func(r *roster.Roster) proof.Checkpoint {
+			return proof.Checkpoint{Size: 2, Root: root, Signatures: signed(r, func(rules *vote.Rules) []byte { return proof.RootMessage(rules, 2, root) })}
+		}
+		entry := func(r *roster.Roster) cluster.Entry {
+			return cluster.Entry{Index: 2, Data: []byte("two"), Proof: proof.Proof{Checkpoint: checkpoint(r), Path: tlog.RecordProof{one}}.Encode()}
+		}
+		stamped, stamp := entry(second), proof.Stamp{Index: 2, Leaf: two, Author: string(first.Members[0].Key.Bytes())}
+		stamped.Author, stamped.StampProof = "m0", proof.StampProof{Author: stamp.Author, Signatures: signed(first, stamp.Message)}.Encode()
+		held := types.Checkpoint{Size: 1, Root: proof.FormatRoot(one)}
+		longer := proof.Consistency{Checkpoint: checkpoint(first), Path: tlog.TreeProof{two}}.Claim(held)
+
+		c := fileOf(t, second)
+		_, inconsistent := c.VerifyConsistency(cluster.Checkpoint(held), cluster.ConsistencyProof(longer))
+		for what, err := range map[string]error{"entry": c.VerifyEntry(entry(first)), "author": c.VerifyEntry(stamped), "consistency": inconsistent} {
+			if (err == nil) != (closedAt == 2) {
+				t.Errorf("the first epoch ended at size %d, and its proof of the %s at size 2 gives: %v", closedAt, what, err)
+			}
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -52,11 +53,19 @@ func (e *Entry) UnmarshalJSON(data []byte) error {
 // at that index, and with that author and time if the entry names them. Otherwise its
 // error gives the reason. A caller that relies on the author checks that there is one.
 func (c *Cluster) VerifyEntry(e Entry) error {
-	_, err := c.InEpoch(e.EpochLinks, func(epoch *Cluster) error { return proof.Check(epoch.rules, e.Index, e.Data, e.Proof) })
+	_, err := c.InEpoch(e.EpochLinks, func(epoch *Cluster) error { return epoch.checkEntry(e) })
 	if err != nil || e.Author == "" && e.Time.IsZero() && len(e.StampProof) == 0 {
 		return err
 	}
 	return c.verifyStamp(e)
+}
+
+func (c *Cluster) checkEntry(e Entry) error {
+	if err := proof.Check(c.rules, e.Index, e.Data, e.Proof); err != nil {
+		return err
+	}
+	p, err := proof.Decode(e.Proof)
+	return cmp.Or(err, c.reached(p.Size))
 }
 
 func (c *Cluster) verifyStamp(e Entry) error {
@@ -73,7 +82,9 @@ func (c *Cluster) verifyStamp(e Entry) error {
 			return errors.New("the entry's time is none that a log gives: those are whole milliseconds after 1970")
 		}
 	}
-	if _, err := c.InEpoch(e.EpochLinks, func(epoch *Cluster) error { return p.Check(epoch.rules, e.Index, e.Data, millis) }); err != nil {
+	if _, err := c.InEpoch(e.EpochLinks, func(epoch *Cluster) error {
+		return cmp.Or(p.Check(epoch.rules, e.Index, e.Data, millis), epoch.reached(e.Index))
+	}); err != nil {
 		return err
 	}
 	// The author may have left since, so any epoch may be the one that lists it.

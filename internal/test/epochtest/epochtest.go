@@ -43,12 +43,15 @@ func KeyOf(m roster.Member) *sign.PrivateKey {
 }
 
 // Link returns a link to a list, which all members of both have signed.
-func Link(r *roster.Roster, next *epoch.List) *epoch.Link {
-	link := &epoch.Link{Closing: epoch.Closing{Next: next}}
+func Link(r *roster.Roster, next *epoch.List) *epoch.Link { return Sign(r, epoch.Closing{Next: next}) }
+
+// Sign is Link for a whole closing.
+func Sign(r *roster.Roster, closing epoch.Closing) *epoch.Link {
+	link := &epoch.Link{Closing: closing}
 	for i, m := range r.Members {
 		link.Signatures = append(link.Signatures, proof.Signature{Member: i, Bytes: KeyOf(m).Sign(link.Message())})
 	}
-	after, _ := r.Next(next) // Change has made the list
+	after, _ := r.Next(closing.Next) // Change has made the list
 	for i, m := range after.Members {
 		link.Accepted = append(link.Accepted, proof.Signature{Member: i, Bytes: KeyOf(m).Sign(link.Message())})
 	}
