@@ -115,7 +115,7 @@ func TestAnEpochVouchesForNoEntryAfterItsEnd(t *testing.T) {
 		longer := proof.Consistency{Checkpoint: checkpoint(first), Path: tlog.TreeProof{two}}.Claim(held)
 
 		c := fileOf(t, second)
-		_, inconsistent := c.VerifyConsistency(cluster.Checkpoint(held), cluster.ConsistencyProof(longer))
+		_, inconsistent := c.VerifyConsistency(held, cluster.ConsistencyProof(longer))
 		for what, err := range map[string]error{"entry": c.VerifyEntry(entry(first)), "author": c.VerifyEntry(stamped), "consistency": inconsistent} {
 			if (err == nil) != (closedAt == 2) {
 				t.Errorf("the first epoch ended at size %d, and its proof of the %s at size 2 gives: %v", closedAt, what, err)
