@@ -51,9 +51,11 @@ func TestQuestionsComeThroughTheLiars(t *testing.T) {
 	counts := make([]Counts, lies+4)
 	err := parallel.Each(t.Context(), len(counts), func(i int) error {
 		r := questionsOnly(uint64(i))
-		err := r.play()
+		if err := r.play(); err != nil { // the other seeds may show a graver violation
+			t.Errorf("seed %d: %v", i, err)
+		}
 		counts[i] = r.counts
-		return err
+		return nil
 	})
 	if err != nil {
 		t.Fatal(err)
