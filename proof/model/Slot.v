@@ -1,4 +1,4 @@
-(* The echoes of one slot of the ordered log. Read it beside docs/log.md. The slot's
+(* The echoes of one slot of the ordered log. Read it beside docs/log-rules.md. The slot's
    sender may be a liar, so any digest may reach any member at any time, also after the
    slot's height has settled. *)
 From Verdict Require Export Protocol.

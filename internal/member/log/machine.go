@@ -1,6 +1,6 @@
 // Package log puts the members' entries in one order, with one instance
 // of binary agreement for each member at each height. The rule numbers in its
-// comments are those of docs/log.md, which also argues why they hold.
+// comments are those of docs/log-rules.md, which also argues why they hold.
 //
 // A Machine is deterministic: it has no goroutine, clock or I/O of its own, so
 // that the simulator runs the code that production runs. It is not safe for

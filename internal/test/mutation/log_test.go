@@ -6,7 +6,7 @@ const orderedLog = "internal/member/log/"
 
 func inLog(test, says string) catcher { return catcher{"internal/member/log", test, says} }
 
-// logRules are the rules of docs/log.md, and what the switch-over and the keys rest on.
+// logRules are the rules of docs/log-rules.md, and what the switch-over and the keys rest on.
 var logRules = []mutation{
 	without("far-echoes-outlive-a-restart", orderedLog+"recover.go", "range uint64(MaxWindow)", "range 2 * m.config.Pipeline",
 		inLog("TestAMemberEchoesOnlyTheFirstBatchAcrossARestart", "it should repeat its echo")),
