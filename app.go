@@ -32,6 +32,11 @@ var (
 // [WithSnapshotEvery] says otherwise.
 const DefaultSnapshotEvery = app.DefaultEvery
 
+type appOptions struct {
+	app      app.Settings
+	validity func(data []byte) error
+}
+
 // WithStateMachine makes the member apply every entry of the log to a state machine, once
 // and in order. The machine must be in its empty state, and it need store nothing itself.
 // After each start, the member restores its latest snapshot and applies the later entries.

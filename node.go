@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/cluster"
-	"github.com/verdict-bft/verdict/internal/member/app"
 	"github.com/verdict-bft/verdict/internal/node"
 	"github.com/verdict-bft/verdict/internal/server/httpapi"
 	"github.com/verdict-bft/verdict/internal/setup/cursors"
@@ -29,8 +28,8 @@ type options struct {
 	logger   *slog.Logger
 	serveAPI bool
 	join     bool
-	app      app.Settings
-	validity func(data []byte) error
+	// The first release's options could be compared, which a function among them would end.
+	*appOptions
 }
 
 // WithLogger makes the member log its links, and the faults that it sees.
@@ -43,7 +42,7 @@ func WithLogger(logger *slog.Logger) Option {
 // other members. It refuses a folder that is in use, or whose data is missing,
 // damaged or another member's.
 func Open(dir string, opts ...Option) (*Node, error) {
-	var o options
+	o := options{appOptions: &appOptions{}}
 	for _, opt := range opts {
 		opt(&o)
 	}

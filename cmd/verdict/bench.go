@@ -33,8 +33,8 @@ syncs, and keeps a number of questions in flight. A decision counts once, when a
 running members have it. Bench checks that they agree on every one, and verifies a
 sample of certificates. A tenth of the duration runs first, to warm up.
 
-Afterwards bench measures the floor, which no agreement can beat: one exchange in which
-every member signs a message, syncs it and sends it to all, and checks each that it gets.
+Afterwards bench measures the floor: one exchange with no protocol, in which every member
+signs a message, syncs it and sends it to all, and checks each signature that it gets.
 
 With --delay, bench also gives the latency in message delays. With --log, it compares
 the bytes sent with those needed: one copy of each entry for each other running member.`,

@@ -20,7 +20,8 @@ import (
 
 // The floor is the time for one exchange with no protocol. Each member signs a message of a
 // vote's size, syncs it, and sends it to all. The exchange ends when every member has checked
-// every signature. No agreement that keeps its votes on disk can take less.
+// every signature. An agreement that keeps its votes on disk can take less only by checking
+// many signatures together, as a large cluster's members do.
 
 const floorMessage = 64 // bytes, before the signature
 
