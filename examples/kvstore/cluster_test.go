@@ -143,3 +143,12 @@ func (c *cluster) relay(from, to int, target string) string {
 	}()
 	return listener.Addr().String()
 }
+
+// firstKept stops a member, and returns where its log starts.
+func (c *cluster) firstKept(member int) uint64 {
+	c.kill(member)
+	node, err := verdict.Open(c.dirs[member])
+	check(c.t, err)
+	defer node.Close()
+	return node.LogStatus().First
+}

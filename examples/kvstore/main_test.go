@@ -140,6 +140,13 @@ func TestHistoryIsLinearizableUnderKillsAndPartitions(t *testing.T) {
 	working.Wait()
 	check(t, ctx.Err())
 
+	// Trims are a second apart, so one round may end before the first.
+	if first := c.firstKept(0); first <= 1 && *rounds >= 5 {
+		t.Error("the log was never trimmed")
+	} else {
+		t.Logf("the log starts at index %d", first)
+	}
+
 	history := slices.Concat(histories...)
 	if !porcupine.CheckOperations(model, history) {
 		t.Fatalf("the history of %d operations is not linearizable", len(history))
