@@ -170,7 +170,7 @@ func (r *run) stampProved(late bool) bool {
 		p, err = proof.DecodeStampProof(encoded)
 	}
 	if err == nil {
-		err = p.Check(r.audit.rules, head.Size, page[0].Data, page[0].Time.UnixMilli())
+		err = p.Check(r.audit.rules, head.Size, page[0].Data, max(0, page[0].Time.UnixMilli())) // a liar may begin the log with no time
 	}
 	if err != nil {
 		r.Checker.Unproved(i, head.Size, err)
