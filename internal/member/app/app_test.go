@@ -159,6 +159,21 @@ func TestStateSyncBelievesOnlyTPlusOneMembers(t *testing.T) {
 	}
 }
 
+func TestPeersWithNoSnapshotInCommonTakeAnExtraOne(t *testing.T) {
+	r, peers := newRig(t, "w"), map[int]*rig{}
+	r.log.First, r.log.Size = 5, 14
+	for number, stride := range map[int]uint64{1: 8, 2: 12} {
+		p := newRig(t, "w")
+		p.stride, p.config.Every = stride, stride
+		p.grow(14).log.First, p.now, peers[number] = 5, time.Minute, p
+		p.LinkUp(0)
+		r.LinkUp(number)
+	}
+	if r.exchange(peers); r.machine.state != peers[1].machine.state || r.Status().Snapshot != 14 {
+		t.Fatalf("the member stays at %+v", r.Status())
+	}
+}
+
 func TestASnapshotSurvivesACrashAtEveryStep(t *testing.T) {
 	want := newRig(t, "w").grow(21).machine.state
 	for step, crashed := 1, true; crashed; step++ {

@@ -85,6 +85,7 @@ type Replica struct {
 
 	restore *snapshot // the next step of the application
 	capture *capture  // to write, or being written
+	extras  extras
 	shelf
 	transfer
 }
@@ -119,6 +120,9 @@ func Open(config Config, size uint64) (*Replica, error) {
 // Tend takes every quick step, given the log as it is now. The member calls it after each
 // other call that changes anything, and at the time that it returns.
 func (r *Replica) Tend(now time.Duration, log Log) (wake time.Duration) {
+	if log.Size != r.log.Size {
+		r.extras.grownAt = now
+	}
 	r.log = log
 	r.compare()
 	r.prune(now)
@@ -128,7 +132,7 @@ func (r *Replica) Tend(now time.Duration, log Log) (wake time.Duration) {
 
 // HasEntries reports whether it is time to call BeginApply.
 func (r *Replica) HasEntries() bool {
-	return r.stopped == nil && (r.restore != nil || r.applied < r.log.Size && !r.needsSnapshot())
+	return r.stopped == nil && (r.restore != nil || r.extras.due || r.applied < r.log.Size && !r.needsSnapshot())
 }
 
 func (r *Replica) needsSnapshot() bool {
@@ -150,6 +154,9 @@ func (r *Replica) BeginApply() Task {
 	if r.restore != nil {
 		return r.beginRestore()
 	}
+	if r.extras.due {
+		return r.beginExtra()
+	}
 	from, read, machine := r.applied+1, r.log.Read, r.config.Machine
 	point := (r.applied/r.stride + 1) * r.stride
 	count, mayCapture := min(point, r.log.Size, r.applied+api.MaxLogPage)-r.applied, r.capture == nil
@@ -167,9 +174,7 @@ func (r *Replica) BeginApply() Task {
 				results = append(results, machine.Apply(page[i]))
 			}
 			if from+uint64(len(results)) > point && mayCapture {
-				if state, appErr = machine.Snapshot(); state == nil && appErr == nil {
-					appErr = errors.New("it returned nothing")
-				}
+				state, appErr = r.captureState()
 			}
 			return nil
 		},
@@ -180,10 +185,8 @@ func (r *Replica) BeginApply() Task {
 			}
 			r.dropStaleRestore()
 			switch {
-			case appErr != nil:
-				r.stop(fmt.Errorf("%w: its Snapshot failed at index %d: %w", api.ErrAppStopped, point, appErr))
-			case state != nil:
-				r.capture = &capture{point, state}
+			case appErr != nil || state != nil:
+				r.takeCapture(state, appErr)
 			case r.applied == point && r.stride < 1<<40:
 				// Members that double their strides still meet at the multiples of the longest.
 				r.stride *= 2

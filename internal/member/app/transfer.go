@@ -107,6 +107,10 @@ func (r *Replica) Receive(now time.Duration, from int, message vouched.Message) 
 			r.fetcher.Hear(from, m)
 		}
 	case vouched.Request:
+		if m == extraRequest {
+			r.considerExtra(now)
+			return nil
+		}
 		return r.serve(now, from, m)
 	case *vouched.Reply:
 		if r.isSource(from) && r.fetcher.Expects(from, m.Request) {
@@ -160,10 +164,13 @@ func (r *Replica) tendFetch(now time.Duration) (wake time.Duration) {
 	if target, active := r.fetcher.Target(); !active || r.fetcher.Stale() && !r.fetcher.Done() || target.Rank+1 < r.log.First {
 		r.fetcher.End()
 		r.incoming, r.unwritten = nil, nil
-		if best, found := r.fetcher.Best(r.log.First - 1); found {
-			r.fetcher.Begin(best)
+		best, found := r.fetcher.Best(r.log.First - 1)
+		if !found {
+			return r.askForExtra(now)
 		}
+		r.fetcher.Begin(best)
 	}
+	r.extras.askAt = 0
 	if len(r.unwritten) >= maxUnwritten {
 		return vouched.Never
 	}
