@@ -22,19 +22,11 @@ type part struct {
 	item
 	fetched bool
 	kept    int    // entries that were not copies
-	dropped []byte // one bit for each entry, up to the last copy
+	dropped bitmap // one bit for each entry, up to the last copy
 }
 
-func (p *part) drop(position int) {
-	for len(p.dropped) <= position/8 {
-		p.dropped = append(p.dropped, 0)
-	}
-	p.dropped[position/8] |= 1 << (position % 8)
-}
-
-func (p *part) keeps(position int) bool {
-	return position/8 >= len(p.dropped) || p.dropped[position/8]>>(position%8)&1 == 0
-}
+func (p *part) drop(position int)       { p.dropped.add(position) }
+func (p *part) keeps(position int) bool { return !p.dropped.has(position) }
 
 // encode writes the first release's record. Under the new rules the agreed state follows.
 // If the height adopted batches, those are its first parts, and their heights come last.
