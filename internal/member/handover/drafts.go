@@ -1,13 +1,16 @@
 package handover
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Before a change, each member of the next list reads drafts of the current members'
 // reports, again and again. When the epoch closes, only the last moments are left to read.
 
 // drafting is our reading of the drafts, while the next list has us.
 type drafting struct {
-	began    time.Duration
+	lookedAt time.Duration // when we last added to the readers' times
 	quorumAt time.Duration // when we were first level with n-t members, or Never
 	drafts   []draftReader // by position
 	ready    bool
@@ -20,6 +23,8 @@ type draftReader struct {
 	asked   bool
 	rounds  int
 	level   bool
+	awaited bool          // we are not level with it, and can reach it
+	took    time.Duration // for how long it has been awaited, in all
 }
 
 // A member is level with a list once a draft has brought at most levelParts new parts. Under
@@ -40,11 +45,14 @@ func (h *Heir) readDrafts() {
 		return
 	}
 	if h.drafting == nil {
-		h.drafting = &drafting{began: h.now, quorumAt: Never, drafts: make([]draftReader, len(latest.Peers))}
+		h.drafting = &drafting{quorumAt: Never, drafts: make([]draftReader, len(latest.Peers))}
 	}
 	d, level, awaited := h.drafting, 0, false
 	for position, peer := range latest.Peers {
 		reader := &d.drafts[position]
+		if reader.awaited {
+			reader.took += h.now - d.lookedAt
+		}
 		if position == latest.Self {
 			reader.level = h.listLevel
 		} else {
@@ -52,16 +60,29 @@ func (h *Heir) readDrafts() {
 		}
 		if reader.level {
 			level++
-		} else {
-			awaited = awaited || position == latest.Self || h.peer(peer).linked
+		}
+		reader.awaited = !reader.level && (position == latest.Self || h.peer(peer).linked)
+		awaited = awaited || reader.awaited
+	}
+	if d.lookedAt = h.now; level >= latest.Rules.Quorum() && !d.ready {
+		// Any n-t reports may become the handover. The others get as long again as a list
+		// takes, and no more, as they may all be liars.
+		d.quorumAt = min(d.quorumAt, h.now)
+		d.ready = !awaited || h.due(d.quorumAt+max(d.readingTime(latest.Rules.Tolerated()), h.delays(answerWait)))
+	}
+}
+
+// readingTime returns how long a list takes to read. It leaves out the slowest of the lists
+// that we are level with, as liars can draw theirs out while a member that we need is away.
+func (d *drafting) readingTime(liars int) time.Duration {
+	var times []time.Duration
+	for _, reader := range d.drafts {
+		if reader.level {
+			times = append(times, reader.took)
 		}
 	}
-	if level >= latest.Rules.Quorum() && !d.ready {
-		// Any n-t reports may become the handover. The others get as long again, and no more,
-		// as they may all be liars.
-		d.quorumAt = min(d.quorumAt, h.now)
-		d.ready = !awaited || h.due(d.quorumAt+max(d.quorumAt-d.began, h.delays(answerWait)))
-	}
+	slices.Sort(times)
+	return times[len(times)-1-liars]
 }
 
 func (h *Heir) readDraft(peer int, d *draftReader) {

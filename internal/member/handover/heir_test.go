@@ -2,6 +2,7 @@ package handover
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -294,5 +295,38 @@ func TestEarlierSilenceDoesNotLetALiarLengthenThePause(t *testing.T) {
 	b.runUntil(b.clock)
 	if b.agree(reports...); b.resumed == nil {
 		t.Fatal("the questions still wait for the liar, though other peers have its report")
+	}
+}
+
+// Member 3 never gives a draft, so the member needs the lists of the two others.
+func TestOnlyTheTimeThatHonestListsTookIsWaitedAgain(t *testing.T) {
+	const long = 4000 * delay
+	for name, c := range map[string]struct {
+		away, slow []int
+		waits      bool
+	}{
+		"a member is away":    {away: []int{2}},
+		"two are away":        {away: []int{1, 2}},
+		"one list is slow":    {slow: []int{2}},
+		"both lists are slow": {slow: []int{1, 2}, waits: true},
+	} {
+		b := newBench(t)
+		b.agree(b.report(1, Root{}), b.report(2, Root{}))
+		for _, peer := range c.away {
+			b.SetLink(peer, false)
+		}
+		b.withholding = func(peer int, _ Message) bool { return slices.Contains(c.slow, peer) }
+		b.stands.Joining = true
+		b.runUntil(b.clock + long)
+		b.withholding = nil
+		for _, peer := range c.away {
+			b.SetLink(peer, true)
+		}
+		if b.runUntil(b.clock + 3*answerWait*delay); b.ReadyToJoin() == c.waits {
+			t.Errorf("%s: the member is ready soon after it has a quorum's lists: %t", name, b.ReadyToJoin())
+		}
+		if b.runUntil(b.clock + long); !b.ReadyToJoin() {
+			t.Errorf("%s: the member never gets ready", name)
+		}
 	}
 }
