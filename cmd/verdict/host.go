@@ -17,7 +17,7 @@ import (
 type host struct {
 	ctx     context.Context
 	logger  *slog.Logger
-	queue   *daemon.LogQueue
+	queue   *daemon.OutputQueue
 	signals daemon.Signals
 }
 
@@ -28,7 +28,7 @@ func newHost(cmd *cobra.Command, level slog.Leveler, asJSON bool) *host {
 		}
 		return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level}))
 	}
-	queue := daemon.NewLogQueue(cmd.ErrOrStderr(), func(dropped uint64) []byte {
+	queue := daemon.NewOutputQueue(cmd.ErrOrStderr(), func(dropped uint64) []byte {
 		var line bytes.Buffer
 		loggerTo(&line, slog.LevelWarn).Warn("log lines were dropped, as nothing read them in time", "lines", dropped)
 		return line.Bytes()

@@ -48,7 +48,7 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	root := newRootCommand()
 	code := execute(ctx, root)
-	if queue, ok := root.ErrOrStderr().(*daemon.LogQueue); ok {
+	if queue, ok := root.ErrOrStderr().(*daemon.OutputQueue); ok {
 		queue.Flush(lastWordsPatience)
 	}
 	os.Exit(code)

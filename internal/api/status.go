@@ -34,7 +34,7 @@ type Question struct {
 // Stats counts what a member has done since it started.
 type Stats struct {
 	DecidedYes, DecidedNo uint64
-	Batches, Votes        uint64 // signed here
+	VoteBatches, Votes    uint64 // signed here
 	Asks                  uint64 // instances that peers were asked about
 	Parked                uint64 // proposals moved out of memory for lack of support
 	BadSignatures         uint64 // messages refused

@@ -28,8 +28,8 @@ func (m *Member) replay(record []byte) error {
 		m.votes.replayed = append(m.votes.replayed, bytes.Clone(record[1:]))
 		return nil
 	}
-	if len(record) > 0 && record[0] == logMarkRecord {
-		return m.checkLogMark(record)
+	if len(record) > 0 && record[0] == archiveLengthRecord {
+		return m.checkArchiveLength(record)
 	}
 	return m.engine.Replay(record)
 }
@@ -52,7 +52,7 @@ func (m *Member) beginVoteWrite() *Job {
 	journal := v.journal
 	v.journal = nil
 	if v.file.Size() > v.replaceAt {
-		return m.beginVoteLogReplacement(slices.Concat(m.epochRecords(m.seat), m.engine.Checkpoint(), m.logMark(), journal))
+		return m.beginVoteLogReplacement(slices.Concat(m.epochRecords(m.seat), m.engine.Rewrite(), m.archiveLength(), journal))
 	}
 	records, began := append(journal, m.engine.Flush()...), m.now
 	if len(records) == 0 {

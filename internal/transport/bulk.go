@@ -42,7 +42,7 @@ func (l *link) releaseBulk() {
 			l.enqueue(frame{channel: bulkPiece, payload: f.payload[:size]})
 			f.payload = f.payload[size:]
 			if b.window.sent(size, now) {
-				l.enqueue(frame{channel: bulkMark})
+				l.enqueue(frame{channel: bulkSounding})
 			}
 		}
 		if len(f.payload) == 0 {
@@ -52,8 +52,8 @@ func (l *link) releaseBulk() {
 	}
 }
 
-// answerMark tells the peer when its mark was read.
-func (l *link) answerMark() {
+// answerSounding tells the peer when its sounding was read.
+func (l *link) answerSounding() {
 	receipt := frame{channel: bulkReceipt, payload: binary.BigEndian.AppendUint64(nil, uint64(clock()))}
 	l.accept(receipt, func() { l.enqueue(receipt) })
 }

@@ -124,7 +124,7 @@ func opening(c Channel, length int) frame {
 func piece(length int) frame { return frame{channel: bulkPiece, payload: make([]byte, length)} }
 
 func TestBadBulkDataDropsTheLink(t *testing.T) {
-	mark := frame{channel: bulkMark}
+	sounding := frame{channel: bulkSounding}
 	for want, frames := range map[string][]frame{
 		"above the limit":                                {opening(Log, MaxFrame+1)},
 		"unknown channel 128":                            {opening(bulkOpening, headerSize)},
@@ -135,7 +135,7 @@ func TestBadBulkDataDropsTheLink(t *testing.T) {
 		"channel 129 has no frame of 0 bytes":            {opening(Log, 1), piece(0)},
 		"channel 131 has no frame of 1 bytes":            {{channel: bulkReceipt, payload: []byte{0}}},
 		"channel 200 has no frame":                       {{channel: 200}},
-		"a mark follows only 0 bytes":                    {opening(Log, MaxFrame), piece(minStride), mark, mark},
+		"a sounding follows only 0 bytes":                {opening(Log, MaxFrame), piece(minStride), sounding, sounding},
 		errStrayReceipt.Error():                          {{channel: bulkReceipt, payload: make([]byte, receiptSize)}},
 	} {
 		a, liar := newPair(t)

@@ -25,9 +25,9 @@ const (
 	bulkOpening Channel = 128 + iota
 	// bulkPiece carries the next bytes of the open bulk frame.
 	bulkPiece
-	// bulkMark is empty, and asks for a receipt.
-	bulkMark
-	// bulkReceipt carries the time at which a mark was read, in nanoseconds.
+	// bulkSounding is empty, and asks for a receipt.
+	bulkSounding
+	// bulkReceipt carries the time at which a sounding was read, in nanoseconds.
 	bulkReceipt
 	// twinNotice is empty, and says that another process has used the receiver's key.
 	twinNotice
@@ -60,7 +60,7 @@ func (f frame) cost() int64 {
 	switch f.channel {
 	case bulkOpening:
 		return queuedFrameCost
-	case bulkPiece, bulkMark:
+	case bulkPiece, bulkSounding:
 		return int64(len(f.payload))
 	default:
 		return int64(len(f.payload)) + queuedFrameCost

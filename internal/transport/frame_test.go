@@ -49,7 +49,7 @@ func FuzzFrames(f *testing.F) {
 
 func FuzzBulkFrames(f *testing.F) {
 	f.Add(wire(opening(Log, 3), piece(1), frame{channel: Votes}, piece(2), opening(Votes, 0), frame{channel: twinNotice}))
-	f.Add(wire(opening(Log, MaxFrame), piece(minStride), frame{channel: bulkMark}))
+	f.Add(wire(opening(Log, MaxFrame), piece(minStride), frame{channel: bulkSounding}))
 	f.Add(wire(frame{channel: bulkReceipt, payload: make([]byte, receiptSize)}, opening(keepAliveChannel, 0)))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		reader := frameReader{source: bytes.NewReader(data), upgraded: true}
@@ -63,7 +63,7 @@ func FuzzBulkFrames(f *testing.F) {
 			}
 			switch c := got.channel; {
 			case c >= Votes && c <= Epochs, c == bulkReceipt && len(got.payload) == receiptSize:
-			case (c == keepAliveChannel || c == bulkMark || c == twinNotice) && len(got.payload) == 0:
+			case (c == keepAliveChannel || c == bulkSounding || c == twinNotice) && len(got.payload) == 0:
 			default:
 				t.Fatalf("%x gave %+v", data, got)
 			}

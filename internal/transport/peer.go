@@ -36,7 +36,7 @@ type peer struct {
 	chosen     *link // the latest, even if it has ended
 	since      time.Time
 	problem    string
-	logged     string // the last problem that reached the log
+	logged     string // the last problem that reached the diagnostic output
 	mismatchAt time.Time
 	twins      twins
 }
@@ -128,8 +128,8 @@ func (p *peer) deliverAll(l *link) error {
 
 func (p *peer) deliver(l *link, f frame) error {
 	switch f.channel {
-	case bulkMark:
-		l.answerMark()
+	case bulkSounding:
+		l.answerSounding()
 	case bulkReceipt:
 		return l.takeReceipt(f.payload)
 	case twinNotice:

@@ -14,12 +14,12 @@ type frameReader struct {
 	upgraded bool
 	header   [headerSize]byte
 
-	bulk     arrival // the open bulk frame, if it lacks any bytes
-	unmarked uint64  // bytes of pieces since the last mark
+	bulk      arrival // the open bulk frame, if it lacks any bytes
+	unsounded uint64  // bytes of pieces since the last sounding
 }
 
 // next returns the next whole frame for the Handler, or one of the link's own
-// that needs an answer or a limit: a keep-alive, a mark, a receipt or a notice.
+// that needs an answer or a limit: a keep-alive, a sounding, a receipt or a notice.
 func (r *frameReader) next() (frame, error) {
 	for {
 		c, length, err := r.readHeader()
@@ -61,12 +61,12 @@ func (r *frameReader) readUpgraded(c Channel, length uint64) (frame, error) {
 		return r.readOpening()
 	case c == bulkPiece && length > 0:
 		return r.readPiece(length)
-	case c == bulkMark && length == 0:
-		// Each mark costs us a receipt, so a peer must not get them for nothing.
-		if r.unmarked < minStride {
-			return frame{}, fmt.Errorf("a mark follows only %d bytes of bulk data", r.unmarked)
+	case c == bulkSounding && length == 0:
+		// Each sounding costs us a receipt, so a peer must not get them for nothing.
+		if r.unsounded < minStride {
+			return frame{}, fmt.Errorf("a sounding follows only %d bytes of bulk data", r.unsounded)
 		}
-		r.unmarked = 0
+		r.unsounded = 0
 		return frame{channel: c}, nil
 	case c == bulkReceipt && length == receiptSize, c == twinNotice && length == 0:
 		return r.readWhole(c, length)
@@ -100,7 +100,7 @@ func (r *frameReader) readPiece(length uint64) (frame, error) {
 	if err := r.bulk.read(r.source, length); err != nil {
 		return frame{}, err
 	}
-	r.unmarked += length
+	r.unsounded += length
 	return r.wholeBulk(), nil
 }
 

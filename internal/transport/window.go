@@ -15,7 +15,7 @@ const (
 	// links that share a narrow line come to equal speeds, and none of them starves.
 	fairShare = 8 << 10
 
-	// A stride is the bulk data between two marks.
+	// A stride is the bulk data between two soundings.
 	minStride = 2 << 10
 	maxStride = 128 << 10
 )
@@ -31,25 +31,25 @@ const (
 	maxEagerness = maxGrowth * float64(time.Second/queueTarget)
 )
 
-var errStrayReceipt = errors.New("a receipt answers no mark")
+var errStrayReceipt = errors.New("a receipt answers no sounding")
 
 // window limits the bulk bytes that are on their way to the peer, so that the link is
 // full but the buffers along it are nearly empty.
 //
-// The sender follows each stride of bulk data with a mark, and the peer answers with
-// the time at which it read that mark. The quickest recent trip is taken to have met no
+// The sender follows each stride of bulk data with an empty frame, a sounding. The peer answers with
+// the time at which it read that sounding. The quickest recent trip is taken to have met no
 // queue, so the clocks need not agree. A slower trip has waited for the difference. Only
 // the way out is timed, so the peer's own bulk data does not shrink this window.
 type window struct {
-	size     float64
-	inFlight int
-	stride   int
-	unmarked int    // bytes sent since the last mark
-	marks    []mark // those not yet answered, oldest first
+	size      float64
+	inFlight  int
+	stride    int
+	unsounded int        // bytes sent since the last sounding
+	soundings []sounding // those not yet answered, oldest first
 
 	// eagerness multiplies growth. It rises while a full window meets no queue.
 	eagerness float64
-	// calmAt is when the last mark that met no queue was sent.
+	// calmAt is when the last sounding that met no queue was sent.
 	calmAt time.Duration
 	// filledAt is when the window was last full.
 	filledAt time.Duration
@@ -60,8 +60,8 @@ type window struct {
 	period   int64
 }
 
-// mark stands for a stride that is in flight.
-type mark struct {
+// sounding stands for a stride that is in flight.
+type sounding struct {
 	bytes  int
 	sentAt time.Duration
 }
@@ -72,33 +72,33 @@ func newWindow() window {
 
 // room returns the largest piece that may be sent now.
 func (w *window) room(now time.Duration) int {
-	// A stride that has begun may end, because only its mark brings a receipt.
-	if w.unmarked == 0 && w.inFlight >= int(w.size) {
+	// A stride that has begun may end, because only its sounding brings a receipt.
+	if w.unsounded == 0 && w.inFlight >= int(w.size) {
 		w.filledAt = now
 		return 0
 	}
-	return max(w.stride-w.unmarked, 1)
+	return max(w.stride-w.unsounded, 1)
 }
 
-// sent counts a piece, and reports whether a mark must follow it.
-func (w *window) sent(bytes int, now time.Duration) (marked bool) {
+// sent counts a piece, and reports whether a sounding must follow it.
+func (w *window) sent(bytes int, now time.Duration) (sounded bool) {
 	w.inFlight += bytes
-	if w.unmarked += bytes; w.unmarked < w.stride {
+	if w.unsounded += bytes; w.unsounded < w.stride {
 		return false
 	}
-	w.marks = append(w.marks, mark{w.unmarked, now})
-	w.unmarked = 0
+	w.soundings = append(w.soundings, sounding{w.unsounded, now})
+	w.unsounded = 0
 	return true
 }
 
-// delivered takes the receipt for the oldest mark, which the peer read at readAt on its
+// delivered takes the receipt for the oldest sounding, which the peer read at readAt on its
 // own clock. A peer that lies about the time changes only the speed of its own link.
 func (w *window) delivered(readAt, now time.Duration) error {
-	if len(w.marks) == 0 {
+	if len(w.soundings) == 0 {
 		return errStrayReceipt
 	}
-	m := w.marks[0]
-	w.marks, w.inFlight = w.marks[1:], w.inFlight-m.bytes
+	m := w.soundings[0]
+	w.soundings, w.inFlight = w.soundings[1:], w.inFlight-m.bytes
 
 	roundTrip := max(now-m.sentAt, time.Microsecond)
 	newPeriod := w.noteTrip(readAt-m.sentAt, now)
@@ -134,7 +134,7 @@ func (w *window) noteTrip(trip, now time.Duration) (newPeriod bool) {
 
 // resize moves the window, over one round trip, to the size at which data would wait
 // for queueTarget.
-func (w *window) resize(m mark, waited, roundTrip time.Duration) {
+func (w *window) resize(m sounding, waited, roundTrip time.Duration) {
 	share := float64(m.bytes) / w.size
 	growth := float64(queueTarget-waited) / float64(roundTrip)
 	// A window that was not full has shown nothing about a larger one.

@@ -74,7 +74,7 @@ func (m *model) run(length time.Duration) (share float64, wait time.Duration) {
 	for end := m.now + length; m.now < end; {
 		r := m.receipts[0]
 		m.receipts, m.now = m.receipts[1:], max(m.now, r.arrival)
-		r.to.delivered += r.to.marks[0].bytes
+		r.to.delivered += r.to.soundings[0].bytes
 		must(0, r.to.window.delivered(1000*time.Hour+time.Duration(float64(r.readAt)*(1+m.drift)), m.now))
 		m.fill(r.to)
 		wait = max(wait, m.busyUntil-m.now)
@@ -106,7 +106,7 @@ func TestTheWindowFillsALineAndKeepsItsQueueShort(t *testing.T) {
 	}
 }
 
-// A receiver on a busy machine reads some marks late, though they met no queue.
+// A receiver on a busy machine reads some soundings late, though they met no queue.
 func TestABusyReceiverDoesNotKeepTheWindowSmall(t *testing.T) {
 	for _, mbit := range []float64{20, 250} {
 		m := newModel(mbit, 200*time.Millisecond)
@@ -171,7 +171,7 @@ func FuzzReceipts(f *testing.F) {
 	f.Fuzz(func(t *testing.T, readAt, step int64, pause uint32) {
 		w, now := newWindow(), time.Duration(0)
 		if err := w.delivered(0, 0); !errors.Is(err, errStrayReceipt) {
-			t.Fatalf("a receipt before any mark gave %v", err)
+			t.Fatalf("a receipt before any sounding gave %v", err)
 		}
 		for range 300 {
 			for size := w.room(now); size > 0; size = w.room(now) {

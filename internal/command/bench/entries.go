@@ -148,11 +148,11 @@ func (e *entries) run(ctx context.Context, length time.Duration) error {
 }
 
 func (e *entries) append(ctx context.Context, m member, from uint64, count int, due time.Time) {
-	batch, space := make([]api.NewEntry, count), make([]byte, count*e.config.EntrySize)
-	for i := range batch {
-		batch[i].Data = e.data(space[i*e.config.EntrySize:][:0], from+uint64(i))
+	list, space := make([]api.NewEntry, count), make([]byte, count*e.config.EntrySize)
+	for i := range list {
+		list[i].Data = e.data(space[i*e.config.EntrySize:][:0], from+uint64(i))
 	}
-	indexes, err := m.append(ctx, batch)
+	indexes, err := m.append(ctx, list)
 	if err != nil {
 		e.fail(err)
 		return

@@ -126,7 +126,7 @@ func floor(ctx context.Context, config Config) (median float64, err error) {
 func openExchangers(config Config, dir string, linked, checked chan<- error) (members []*exchanger, err error) {
 	scheme := config.Scheme
 	if scheme == roster.BLSThreshold {
-		scheme = roster.Ed25519 // which signs its votes' batches
+		scheme = roster.Ed25519 // which signs its vote batches
 	}
 	if err := home.Testnet(dir, home.TestnetOptions{Members: config.Members, Scheme: scheme}); err != nil {
 		return nil, err

@@ -9,10 +9,10 @@ import (
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
 
-// minBatch is the fewest Ed25519 checks that are faster together than singly.
-const minBatch = 3
+// minTogether is the fewest Ed25519 checks that are faster together than singly.
+const minTogether = 3
 
-// Under ZIP-215's rules a signature passes in a batch exactly when it passes
+// Under ZIP-215's rules a signature passes among others exactly when it passes
 // alone. Otherwise a liar could make one that only some members accept.
 var zip215 = &ed25519.Options{Verify: ed25519.VerifyOptionsZIP_215}
 
@@ -59,7 +59,7 @@ func NewVerifier(keys []PublicKey) Verifier {
 }
 
 func (v verifier) Verify(checks ...Check) bool {
-	together := len(checks) >= minBatch
+	together := len(checks) >= minTogether
 	for _, c := range checks {
 		if c.Member < 0 || c.Member >= len(v) {
 			return false

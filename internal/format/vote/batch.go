@@ -10,10 +10,10 @@ import (
 
 const (
 	// MaxBatch is the most votes under one signature. It bounds a vote's path
-	// at ten hashes. Larger batches would save under 5% of the time per vote.
+	// at ten hashes. Larger vote batches would save under 5% of the time per vote.
 	MaxBatch = 1024
 
-	// GroupSigner stands as the signer of a batch whose one vote carries the
+	// GroupSigner stands as the signer of a vote batch whose one vote carries the
 	// group's combined signature in place of a share.
 	GroupSigner = 0xffff
 
@@ -21,11 +21,11 @@ const (
 	headerSize   = 2 + 8 + 8 + 2
 )
 
-// Header says who signed a batch, and when in that member's life.
+// Header says who signed a vote batch, and when in that member's life.
 type Header struct {
 	Signer int
 	// Run is drawn at random each time the signer starts, and Sequence counts
-	// its batches across runs. They let peers show a member that it has been
+	// its vote batches across runs. They let peers show a member that it has been
 	// restored from an old backup.
 	Run, Sequence uint64
 }
@@ -45,7 +45,7 @@ type Batch struct {
 // Len is the number of votes shown.
 func (b *Batch) Len() int { return len(b.offsets) - 1 }
 
-// Vote returns the i-th vote shown. Its strings keep the whole batch in memory.
+// Vote returns the i-th vote shown. Its strings keep the whole vote batch in memory.
 func (b *Batch) Vote(i int) Vote { return decodeVote(b.leaf(i)) }
 
 // Size is the length of the encoding.
@@ -77,7 +77,7 @@ func (b *Batch) climb(keep []int) (hash, []byte) {
 	return climb(level, b.width, b.siblings)
 }
 
-// Excerpt returns a batch that shows only the votes with these indexes, under
+// Excerpt returns a vote batch that shows only the votes with these indexes, under
 // the same signature. The indexes must rise, and there must be at least one.
 func (b *Batch) Excerpt(keep ...int) *Batch {
 	if len(keep) == b.Len() {
@@ -103,7 +103,7 @@ func appendHeader(data []byte, h Header, width int) []byte {
 	return codec.AppendCount(data, width)
 }
 
-// newBatch lays out a whole batch, and has sign put a signature on its root.
+// newBatch lays out a whole vote batch, and has sign put a signature on its root.
 func newBatch(h Header, votes []Vote, sign func(*Batch) []byte) *Batch {
 	size := headerSize + 2 + 1 + maxSignature
 	for _, v := range votes {
@@ -123,16 +123,16 @@ func newBatch(h Header, votes []Vote, sign func(*Batch) []byte) *Batch {
 	return b
 }
 
-// GroupProof wraps the group's signature on a ballot as a batch, so that it
+// GroupProof wraps the group's signature on a ballot as a vote batch, so that it
 // travels and is stored like any other proof.
 func GroupProof(ballot Ballot, signature []byte) *Batch {
 	votes := []Vote{{Ballot: ballot, Share: string(signature)}}
 	return newBatch(Header{Signer: GroupSigner}, votes, func(*Batch) []byte { return nil })
 }
 
-var errShape = errors.New("a batch's votes do not fit its tree")
+var errShape = errors.New("a vote batch's votes do not fit its tree")
 
-// ReadBatch takes one batch and copies it. It checks the form, not the
+// ReadBatch takes one vote batch and copies it. It checks the form, not the
 // signature, and returns nil if the reader has failed.
 func ReadBatch(r *codec.Reader) *Batch {
 	start := r.Rest()
@@ -180,14 +180,14 @@ func readPositions(r *codec.Reader, count, width int) []uint16 {
 	return positions
 }
 
-// DecodeBatch reads data that is one batch and nothing else.
+// DecodeBatch reads data that is one vote batch and nothing else.
 func DecodeBatch(data []byte) (*Batch, error) {
 	r := codec.NewReader(data)
 	b := ReadBatch(r)
 	return b, r.End()
 }
 
-// AppendBatches appends a list of batches, after its length.
+// AppendBatches appends a list of vote batches, after its length.
 func AppendBatches(data []byte, batches []*Batch) []byte {
 	data = codec.AppendCount(data, len(batches))
 	for _, b := range batches {
@@ -196,7 +196,7 @@ func AppendBatches(data []byte, batches []*Batch) []byte {
 	return data
 }
 
-// ReadBatches takes a list of at most limit batches.
+// ReadBatches takes a list of at most limit vote batches.
 func ReadBatches(r *codec.Reader, limit int) []*Batch {
 	var batches []*Batch
 	for range r.Count(limit) {

@@ -44,7 +44,7 @@ func indexesOf(mask int) (indexes []int) {
 	return indexes
 }
 
-// requireShows checks that a batch, once sent, verifies and shows these votes.
+// requireShows checks that a vote batch, once sent, verifies and shows these votes.
 func requireShows(t *testing.T, rules *vote.Rules, b *vote.Batch, want []vote.Vote) {
 	t.Helper()
 	received, err := vote.DecodeBatch(b.Append(nil))

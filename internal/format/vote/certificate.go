@@ -10,12 +10,12 @@ import (
 // formatVersion is the first byte of a certificate and of evidence.
 const formatVersion = 1
 
-// EncodeCertificate joins batches that each show one vote.
+// EncodeCertificate joins vote batches that each show one vote.
 func EncodeCertificate(votes []*Batch) []byte {
 	return AppendBatches([]byte{formatVersion}, votes)
 }
 
-// DecodeCertificate splits a certificate, or evidence, into batches that each
+// DecodeCertificate splits a certificate, or evidence, into vote batches that each
 // show one vote. It checks no signature.
 func DecodeCertificate(data []byte) ([]*Batch, error) {
 	r := codec.NewReader(data)
@@ -28,7 +28,7 @@ func DecodeCertificate(data []byte) ([]*Batch, error) {
 	}
 	for _, b := range votes {
 		if b.Len() != 1 {
-			return nil, errors.New("it is malformed: a batch shows more than one vote")
+			return nil, errors.New("it is malformed: a vote batch shows more than one vote")
 		}
 	}
 	return votes, nil

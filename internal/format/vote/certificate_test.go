@@ -15,7 +15,7 @@ func ballot(round uint32, value bool) vote.Ballot {
 	return vote.Ballot{Key: question, Round: round, Value: value}
 }
 
-// votesFor returns each member's vote, cut from a batch with others.
+// votesFor returns each member's vote, cut from a vote batch with others.
 func votesFor(ring *keyring.Ring, b vote.Ballot, members ...int) (votes []*vote.Batch) {
 	for _, member := range members {
 		votes = append(votes, signed(ring, member, append(numbered(member), vote.Vote{Ballot: b})...).Excerpt(member))

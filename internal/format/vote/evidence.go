@@ -25,7 +25,7 @@ func (c Conflict) Name() string {
 	return name
 }
 
-// EncodeEvidence joins two batches that each show one of the conflicting votes.
+// EncodeEvidence joins two vote batches that each show one of the conflicting votes.
 func EncodeEvidence(a, b *Batch) []byte { return EncodeCertificate([]*Batch{a, b}) }
 
 // CheckEvidence returns the conflict that data proves.

@@ -89,7 +89,7 @@ func (r *Rules) Sign(signer sign.Signer, h Header, votes ...Vote) *Batch {
 	return newBatch(h, votes, func(b *Batch) []byte { return signer.Sign(r.batchMessage(b)) })
 }
 
-// Verify reports whether every batch bears its signer's signature.
+// Verify reports whether every vote batch bears its signer's signature.
 func (r *Rules) Verify(batches ...*Batch) bool {
 	checks := make([]sign.Check, 0, len(batches))
 	for _, b := range batches {

@@ -1,4 +1,4 @@
-// Package vote defines what members sign: votes, batches of votes under one
+// Package vote defines what members sign: votes, vote batches under one
 // signature, and the certificates and evidence that are cut from them.
 package vote
 
@@ -83,7 +83,7 @@ func (b Ballot) append(data []byte) []byte {
 	return codec.AppendBool(data, b.Value)
 }
 
-// Vote is one leaf of a batch.
+// Vote is one leaf of a vote batch.
 type Vote struct {
 	Ballot
 	// Share is empty, except with threshold signatures. There it is the

@@ -12,7 +12,7 @@ import (
 
 // Limits on one message.
 const (
-	MaxVotes   = 5300 // so that they fit a frame, even with a batch for each
+	MaxVotes   = 5300 // so that they fit a frame, even with a vote batch for each
 	MaxAsks    = 1024
 	MaxListing = 1024 // keys
 )
@@ -39,7 +39,7 @@ type Message struct {
 
 // Greeting opens a link.
 type Greeting struct {
-	// Witness is from the receiver's latest batch that the sender has seen.
+	// Witness is from the receiver's latest vote batch that the sender has seen.
 	Witness *vote.Batch
 	// Answer asks for a greeting in return.
 	Answer bool
@@ -80,12 +80,12 @@ type Listing struct {
 	Keys   []vote.Key
 }
 
-// Votes returns the three lists of batches, in the order they are taken in.
+// Votes returns the three lists of vote batches, in the order they are taken in.
 func (m *Message) Votes() [3][]*vote.Batch {
 	return [3][]*vote.Batch{m.Certificates, m.Relayed, m.Own}
 }
 
-// AppendSigned appends every batch whose signature must hold.
+// AppendSigned appends every vote batch whose signature must hold.
 func (m *Message) AppendSigned(batches []*vote.Batch) []*vote.Batch {
 	for _, list := range m.Votes() {
 		batches = append(batches, list...)

@@ -34,7 +34,7 @@ type Schedule struct {
 	firer
 }
 
-// Open reads the log that wal.Create made in dir. The schedule holds up to limit
+// Open reads the write-ahead log that wal.Create made in dir. The schedule holds up to limit
 // deadlines.
 func Open(fsys disk.FS, dir string, limit int) (s *Schedule, err error) {
 	s = &Schedule{limit: limit, byName: map[string]*entry{}, firer: firer{retryWait: firstRetry}}
@@ -153,5 +153,5 @@ func (s *Schedule) Footprint() []limit.Use {
 	return []limit.Use{{What: "deadlines", Used: len(s.byName), Limit: s.limit}}
 }
 
-// Close closes the log. It writes nothing.
+// Close closes the write-ahead log. It writes nothing.
 func (s *Schedule) Close() error { return s.log.Close() }

@@ -12,7 +12,7 @@ const (
 	lazyWriteSize = 64 << 10
 	// Above maxUnwritten bytes, Set is refused.
 	maxUnwritten = 32 << 20
-	// The log is rewritten when it has twice the live records and this much more.
+	// The write-ahead log is rewritten when it has twice the live records and this much more.
 	rewriteSlack = 1 << 20
 )
 

@@ -83,7 +83,7 @@ func (l *ownList) put(kind Kind, data []byte) (Hash, error) {
 	return a.Hash, l.putPart(a, data, settled)
 }
 
-// maxProofVotes keeps an open part within MaxPart, even if each vote has a batch of its
+// maxProofVotes keeps an open part within MaxPart, even if each vote has a vote batch of its
 // own and the longest name. It has room for one proof in the largest cluster.
 const maxProofVotes = 900
 

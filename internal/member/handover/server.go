@@ -18,7 +18,7 @@ const (
 )
 
 const (
-	// maxHashed keeps one answer short, however its certificates are scattered over batches.
+	// maxHashed keeps one answer short, however its certificates are scattered over vote batches.
 	maxHashed = 32 * vote.MaxBatch
 	// bulkSize is the size of an answer that votes should not wait for.
 	bulkSize = 8 << 10

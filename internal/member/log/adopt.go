@@ -7,7 +7,7 @@ import (
 
 // This file gets batches that were left out into the log (rule 7).
 
-// isClaimable wants the batch as well as its certificate. A certificate can outlive
+// isClaimable wants the batch as well as its echo quorum. An echo quorum can outlive
 // the disks of all its signers, and a height that adopted a batch which nobody holds
 // would never settle.
 func (l *lateSlot) isClaimable() bool {
@@ -39,7 +39,7 @@ func (m *Machine) claims() (claims []Slot) {
 }
 
 // awaitsAdoption reports whether we have a reason to open a height without entries.
-// Only our own slots are one. Otherwise a liar could show us a certificate, and keep
+// Only our own slots are one. Otherwise a liar could show us an echo quorum, and keep
 // us opening heights.
 func (m *Machine) awaitsAdoption() bool {
 	return slices.ContainsFunc(m.peers[m.config.Self].late, (*lateSlot).isClaimable)
@@ -80,14 +80,14 @@ func claimers(batches []*batch, slot Slot) (members []int) {
 	return members
 }
 
-// spreadCertificates passes on the certificates behind claims of ours that keep
+// spreadEchoQuorums passes on the echo quorums behind claims of ours that keep
 // failing. A liar may have shown one to us alone. Until that slot is adopted we never
 // pass, which costs every append a message delay.
-func (m *Machine) spreadCertificates(own *batch) {
+func (m *Machine) spreadEchoQuorums(own *batch) {
 	for _, slot := range own.claims {
 		if late := m.lateSlot(slot); late != nil && late.known {
 			if late.misses++; late.misses > 1 && bits.OnesCount(uint(late.misses)) == 1 {
-				m.send(Everyone, certificateFrame(slot, late.certificate))
+				m.send(Everyone, echoQuorumFrame(slot, late.echoQuorum))
 			}
 		}
 	}
@@ -103,7 +103,7 @@ func (m *Machine) pushLateBatches() {
 	for _, late := range own {
 		if late.isClaimable() && !late.shown {
 			late.shown = true
-			m.send(Everyone, certificateFrame(late.Slot, late.certificate))
+			m.send(Everyone, echoQuorumFrame(late.Slot, late.echoQuorum))
 		}
 	}
 	if m.runTimer(&m.push, m.delays(stallWait)) {
@@ -118,7 +118,7 @@ func (m *Machine) pushLateBatches() {
 func (m *Machine) resendLate(to int) {
 	for _, late := range m.peers[m.config.Self].late {
 		if late.isClaimable() {
-			m.send(to, certificateFrame(late.Slot, late.certificate))
+			m.send(to, echoQuorumFrame(late.Slot, late.echoQuorum))
 		}
 		if late.isOurs() && !late.spent && !late.echoedBy(to) && (!late.withdrawn || !late.objectedBy(to)) {
 			m.offer(to, late.batch)

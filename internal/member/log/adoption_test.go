@@ -20,9 +20,9 @@ func (c *cluster) leaveOut(member int, entries ...api.NewEntry) *Submission {
 	return s
 }
 
-// certificate is what members 1 to 3 can make of a batch.
-func (c *cluster) certificate(b *batch) []byte {
-	return certificateFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), c.echo(3, b)})
+// echoQuorum is what members 1 to 3 can make of a batch.
+func (c *cluster) echoQuorum(b *batch) []byte {
+	return echoQuorumFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), c.echo(3, b)})
 }
 
 func TestALoneAppendIsOneBatchAndOneHeight(t *testing.T) {
@@ -148,8 +148,8 @@ func TestOnlyASlotThatIsStillOutIsAdopted(t *testing.T) {
 	}
 }
 
-// Member 0 alone is shown that a liar's batch has a certificate.
-func TestACertificateThatOneMemberHoldsIsSpread(t *testing.T) {
+// Member 0 alone is shown that a liar's batch has an echo quorum.
+func TestAnEchoQuorumThatOneMemberHoldsIsSpread(t *testing.T) {
 	c := newCluster(t, 3)
 	c.say(0, "first")
 	hidden := c.batch(1, 3, plain("hidden"))
@@ -173,7 +173,7 @@ func TestABatchWithOnlyClaimsIsNeverEchoedLateOrClaimed(t *testing.T) {
 	c.say(0, "first", "second")
 	bare := newBatch(Slot{2, 3}, []Slot{{1, 3}}, nil, nil)
 	c.deliver(3, bare.frame, 0)
-	c.deliver(3, c.certificate(bare), 0)
+	c.deliver(3, c.echoQuorum(bare), 0)
 	c.run()
 	if len(c.echoed(0, bare.Slot)) > 0 || c.machines[0].hasClaims() {
 		t.Fatal("it spent an echo or a claim on a batch that brings nothing")
@@ -186,11 +186,11 @@ func TestALiarsSlotsCannotCrowdOutAClaim(t *testing.T) {
 	for height := range uint64(2 * maxClaims) {
 		junk := c.batch(height+1, 3, plain("junk"))
 		c.deliver(3, junk.frame, 0)
-		c.deliver(3, c.certificate(junk), 0)
+		c.deliver(3, c.echoQuorum(junk), 0)
 	}
 	honest := c.batch(2*maxClaims, 2, plain("honest"))
 	c.deliver(2, honest.frame, 0)
-	c.deliver(2, c.certificate(honest), 0)
+	c.deliver(2, c.echoQuorum(honest), 0)
 	if claims := c.machines[0].claims(); len(claims) != maxClaims+1 || !slices.Contains(claims, honest.Slot) {
 		t.Fatalf("it claims %v", claims)
 	}
@@ -258,7 +258,7 @@ func TestEntriesOfAnExpiredSlotAreSentAgainAndCountOnce(t *testing.T) {
 }
 
 // Two peers have echoed a batch that it sent from its former disk, which is too few for
-// a certificate. The slot would hold its new entries until it expired.
+// an echo quorum. The slot would hold its new entries until it expired.
 func TestASlotThatWasUsedFromALostDiskIsGivenUp(t *testing.T) {
 	c := newCluster(t)
 	c.kill(3)
@@ -293,7 +293,7 @@ func TestOneLiarsRefusalsMakeNobodySendAgain(t *testing.T) {
 }
 
 // A liar has had one batch echoed by members 0 and 1, and keeps its own echo back. With
-// a second certificate from members 1 and 2, the members would adopt different batches.
+// a second echo quorum from members 1 and 2, the members would adopt different batches.
 func TestAMemberThatLostItsDiskEchoesNothingInEarlierSlots(t *testing.T) {
 	c := newCluster(t)
 	c.say(0, "first", "second")
@@ -320,10 +320,10 @@ func TestAMemberThatLostItsDiskEchoesNothingInEarlierSlots(t *testing.T) {
 }
 
 // The signers' disks have been replaced since, one after the other.
-func TestACertificateWhoseBatchNobodyHoldsStopsNothing(t *testing.T) {
+func TestAnEchoQuorumWhoseBatchNobodyHoldsStopsNothing(t *testing.T) {
 	c := newCluster(t, 3)
 	c.say(0, "first")
-	c.deliver(3, c.certificate(c.batch(1, 3, plain("gone"))), 0, 1, 2)
+	c.deliver(3, c.echoQuorum(c.batch(1, 3, plain("gone"))), 0, 1, 2)
 	c.say(0, "second")
 	c.expect("first", "second")
 }

@@ -204,7 +204,7 @@ func (m *Machine) endHeight() {
 
 // storeHeight writes the record that settles a height, and with it the agreed state.
 func (m *Machine) storeHeight(number uint64, parts []*part) {
-	result := settlement{marks: m.marks, parts: parts}
+	result := settlement{numberings: m.numberings, parts: parts}
 	if m.newRulesAt(number) {
 		result.agreed, result.statesAt = m.agreed.Agreed, m.agreed.statesAt
 	}

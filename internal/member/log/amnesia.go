@@ -4,7 +4,7 @@ import "encoding/binary"
 
 // amnesia keeps a member that has lost its disk from echoing a second batch in a slot.
 // A slot that was left out stays open for a million heights, and a liar that had two
-// batches certified in it could have them adopted at different members.
+// batches with echo quorums in it could have them adopted at different members.
 type amnesia struct {
 	active bool   // we do not yet know how far our former disk had come
 	floor  uint64 // it may have echoed in any slot up to this height

@@ -22,8 +22,8 @@ func (c *cluster) audit(member int, out Output) {
 		}
 	}
 	for _, p := range out.Proposals {
-		if p.Accept && !c.hasDurableCertificate(member, p.Slot) {
-			c.t.Fatalf("member %d proposes yes before the certificate is durable", member)
+		if p.Accept && !c.hasDurableEchoQuorum(member, p.Slot) {
+			c.t.Fatalf("member %d proposes yes before the echo quorum is durable", member)
 		}
 	}
 	for _, use := range c.machines[member].Footprint() {
@@ -38,7 +38,7 @@ func (s *memoryStore) isDurable(key string) bool {
 	return found && r.position < s.synced
 }
 
-func (c *cluster) hasDurableCertificate(member int, slot Slot) bool {
+func (c *cluster) hasDurableEchoQuorum(member int, slot Slot) bool {
 	store, journal := c.stores[member], c.journals[member]
 	records := slices.Clone(journal[max(0, len(journal)-MaxWindow/4):])
 	for i := 0; store.isDurable(echoesKey(slot.Height, i)); i++ {
@@ -50,6 +50,6 @@ func (c *cluster) hasDurableCertificate(member int, slot Slot) bool {
 			echoes = append(echoes, list...)
 		}
 	}
-	_, found := findCertificate(echoes, slot.Sender, c.ring.Rules.Quorum())
+	_, found := findEchoQuorum(echoes, slot.Sender, c.ring.Rules.Quorum())
 	return found
 }

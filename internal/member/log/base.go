@@ -19,13 +19,13 @@ type Base struct {
 	Head
 	Term int // the epoch of its height
 
-	unit      int    // Config.Unit, from which the sizes of its pieces derive
-	newRules  uint64 // the first height under those
-	deadSlots uint64 // the slots up to this height can never be adopted
-	marks     []mark
-	agreed    Agreed
-	frontier  []hash // the roots of the largest subtrees of whole tiles, smallest first
-	leaves    []byte // those after the whole tiles
+	unit       int    // Config.Unit, from which the sizes of its pieces derive
+	newRules   uint64 // the first height under those
+	deadSlots  uint64 // the slots up to this height can never be adopted
+	numberings []numbering
+	agreed     Agreed
+	frontier   []hash // the roots of the largest subtrees of whole tiles, smallest first
+	leaves     []byte // those after the whole tiles
 	// slotMaps say which of the slots that have not expired are in the log, and keyPages
 	// list the idempotency keys that have not.
 	slotMaps, keyPages pieces
@@ -75,7 +75,7 @@ func (b *Base) pageIndexes() uint64 { return uint64(b.unit / 32) }
 
 // slotBit returns where a slot is among the slot maps.
 func (b *Base) slotBit(slot Slot) (number uint64, place int, mask byte) {
-	bit := int(slot.Height%b.mapHeights())*len(b.marks) + slot.Sender
+	bit := int(slot.Height%b.mapHeights())*len(b.numberings) + slot.Sender
 	return slot.Height / b.mapHeights(), pieceHeaderSize + bit/8, 1 << (bit % 8)
 }
 
@@ -88,7 +88,7 @@ type slotMap struct {
 // leftOut reports whether a slot up to the base's height is not in the log there, although
 // it could have been. It reports false for a slot whose map has expired.
 func (b *Base) leftOut(r *records, cached *slotMap, slot Slot) bool {
-	if slot.Height <= b.deadSlots || slot.Sender >= len(b.marks) {
+	if slot.Height <= b.deadSlots || slot.Sender >= len(b.numberings) {
 		return false
 	}
 	number, place, mask := b.slotBit(slot)
@@ -116,8 +116,8 @@ func (b *Base) seal() {
 	data := codec.AppendCount(b.append(nil), b.Term)
 	data = binary.BigEndian.AppendUint32(data, uint32(b.unit))
 	data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, b.newRules), b.deadSlots)
-	data = codec.AppendCount(data, len(b.marks))
-	for _, k := range b.marks {
+	data = codec.AppendCount(data, len(b.numberings))
+	for _, k := range b.numberings {
 		data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, k.highest), k.taken)
 	}
 	data = b.agreed.appendStates(b.agreed.appendTotals(data))
@@ -143,7 +143,7 @@ func decodeBase(data []byte) (*Base, error) {
 	r := newReader(0, data)
 	b := &Base{Head: r.head(), Term: int(r.Uint16()), unit: int(r.Uint32()), newRules: r.Uint64(), deadSlots: r.Uint64()}
 	for range r.Count(maxMembers) {
-		b.marks = append(b.marks, mark{r.Uint64(), r.Uint64()})
+		b.numberings = append(b.numberings, numbering{r.Uint64(), r.Uint64()})
 	}
 	r.totals(&b.agreed)
 	r.states(&b.agreed)

@@ -48,7 +48,7 @@ func (m *Machine) BaseHeight(trimmed uint64) (uint64, error) {
 func (m *Machine) BuildBase(earlier *Base, height uint64, term int, after uint64) (*BaseBuilder, error) {
 	members := len(m.config.Keys(height))
 	b := &Base{Head: Head{height, m.store.sizeAfter(height)}, Term: term, unit: m.config.Unit, newRules: m.switchover.at}
-	b.deadSlots, b.marks = max(b.newRules-1, floorAfter(after)), m.store.settlement(members, height).marks
+	b.deadSlots, b.numberings = max(b.newRules-1, floorAfter(after)), m.store.settlement(members, height).numberings
 	b.agreed, _ = m.store.agreedAt(members, height)
 	tiles, leaves := b.Size/tileWidth, m.tree.last
 	eachFrontierNode(tiles, func(level int, position uint64) { b.frontier = append(b.frontier, m.tree.node(level, position)) })
@@ -108,7 +108,7 @@ func (w *BaseBuilder) slotMap(height uint64) []byte {
 		return nil
 	}
 	if w.slotMaps[number] == nil {
-		empty := append(pieceHeader(slotMapPiece, number, b.Term), make([]byte, (int(b.mapHeights())*len(b.marks)+7)/8)...)
+		empty := append(pieceHeader(slotMapPiece, number, b.Term), make([]byte, (int(b.mapHeights())*len(b.numberings)+7)/8)...)
 		w.slotMaps[number] = w.load(b.slotMaps, number, empty)
 	}
 	return w.slotMaps[number]

@@ -114,7 +114,7 @@ func (b *batch) isOld() bool { return KindOf(b.frame) == KindOldBatch }
 func (b *batch) hasCargo() bool { return len(b.parcels)+len(b.records) > 0 }
 
 // hasCargo answers for the digest of a batch of the new format, whose last bit says
-// so. A member that has only an echo or a certificate must know whether to keep it.
+// so. A member that has only an echo or an echo quorum must know whether to keep it.
 func hasCargo(digest hash) bool { return digest[len(digest)-1]&1 == 1 }
 
 // cargoBytes is what a batch takes of its sender's allowance.

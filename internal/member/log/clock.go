@@ -41,7 +41,7 @@ const MaxLead = 2 * time.Second
 const limitWait = 600
 
 // isAheadOfClock is the reason why liars cannot move the log's time on as they like: a
-// batch's time counts only if the batch is certified, and so an honest member has echoed it.
+// batch's time counts only if the batch has an echo quorum, and so an honest member has echoed it.
 func (m *Machine) isAheadOfClock(millis int64) bool {
 	return millis > max(m.ownClock()+MaxLead.Milliseconds(), m.agreed.Time)
 }

@@ -12,7 +12,7 @@ import (
 
 const echoDomain = "verdict/1/log/echo\x00"
 
-// maxEchoPicks keeps the largest cluster's certificate within a frame.
+// maxEchoPicks keeps the largest cluster's echo quorum within a frame.
 const maxEchoPicks = 64
 
 // echo is one member's signed word that it holds some batches of one height, and
@@ -92,7 +92,7 @@ func (e *echo) deliver(m *Machine, _ int) {
 }
 
 // needsEcho takes only a signer's first echo in each slot, which bounds what a liar
-// can make us hold. If its second is in a certificate, we can fetch that whole.
+// can make us hold. If its second is in an echo quorum, we can fetch that whole.
 func (m *Machine) needsEcho(e *echo, p pick) bool {
 	slot := Slot{e.height, p.sender}
 	s := m.slot(slot)
@@ -120,7 +120,7 @@ func (m *Machine) count(e *echo) {
 		s.heard[e.signer] = true
 		var t tally
 		if s.tallies, t = addEcho(s.tallies, p.digest, e); len(t.echoes) == m.rules.Quorum() {
-			m.certify(slot, t)
+			m.takeEchoQuorum(slot, t)
 		}
 	}
 }

@@ -73,7 +73,7 @@ func (m *Machine) crossGap() {
 }
 
 func (m *Machine) beginEpoch() {
-	clear(m.marks)
+	clear(m.numberings)
 	m.store.put(checkpointKey, 0, nil) // proofs are to rest on the keys of today
 	for kind, h := range m.agreed.handlers {
 		if newcomer, found := h.(Newcomer); found {

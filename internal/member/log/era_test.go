@@ -33,8 +33,8 @@ func TestNothingSignedInOneEraCountsInAnother(t *testing.T) {
 }
 
 // replay shows a restored member what a liar has kept of height 1 from the lost time:
-// a batch, its certificate, and the height's decisions. Each is signed in some era.
-func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, certified bool) {
+// a batch, its echo quorum, and the height's decisions. Each is signed in some era.
+func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, hasEchoQuorum bool) {
 	const members, liar, restored = 4, 0, "PLAN-0"
 	ring := keyring.StandIn(members, false)
 	rulesOf := func(plan string) *vote.Rules {
@@ -65,7 +65,7 @@ func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, certified
 	}
 
 	m := start(3)
-	for _, frame := range [][]byte{b.frame, certificateFrame(slot, echoes)} {
+	for _, frame := range [][]byte{b.frame, echoQuorumFrame(slot, echoes)} {
 		message, err := Parse(m.rules, frame)
 		if err != nil {
 			t.Fatal(err)
@@ -74,7 +74,7 @@ func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, certified
 			m.Receive(checked)
 		}
 	}
-	certified = m.slot(slot).certified()
+	hasEchoQuorum = m.slot(slot).hasEchoQuorum()
 	for member := range members {
 		key, _ := EraOf(rulesOf(decidedIn)).Key(Slot{1, member})
 		if decided, ok := EraOf(m.rules).SlotOf(key); ok {
@@ -82,7 +82,7 @@ func replay(t *testing.T, echoedIn, decidedIn string) (settled uint64, certified
 		}
 	}
 	flush(m)
-	return m.Head().Size, certified
+	return m.Head().Size, hasEchoQuorum
 }
 
 func TestALiarCannotReplayTheLostTimeAfterARestore(t *testing.T) {
@@ -92,7 +92,7 @@ func TestALiarCannotReplayTheLostTimeAfterARestore(t *testing.T) {
 	if settled, _ := replay(t, "PLAN-0", ""); settled > 0 {
 		t.Error("a fork: one member settled the height by the old decisions, which its peers will make afresh")
 	}
-	if _, certified := replay(t, "", "PLAN-0"); certified {
+	if _, hasEchoQuorum := replay(t, "", "PLAN-0"); hasEchoQuorum {
 		t.Error("a stall: the member would vote for a batch that the signers of its echoes have lost")
 	}
 }

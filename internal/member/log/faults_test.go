@@ -86,7 +86,7 @@ func TestALiarThatOpensOnlyAFarHeightLeavesNoGap(t *testing.T) {
 
 // A liar sends one batch to 0 and 1 and another to 2. Only 0 sees a quorum of
 // echoes. It settles and restarts before the others ask which batch was accepted.
-func TestACertificateOutlivesItsHeight(t *testing.T) {
+func TestAnEchoQuorumOutlivesItsHeight(t *testing.T) {
 	underBothRules(t, func(t *testing.T, start func(testing.TB, ...int) *cluster) {
 		c := start(t, 3)
 		shown := c.batch(1, 3, plain("shown"))
@@ -96,7 +96,7 @@ func TestACertificateOutlivesItsHeight(t *testing.T) {
 		c.deliver(3, other.frame, 2)
 		c.deliver(3, c.echo(3, shown).frame(), 0)
 		c.deliver(3, c.echo(3, other).frame(), 1, 2)
-		c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindCertificate }
+		c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindEchoQuorum }
 		c.wait(2)
 		c.lose = nil
 		if c.machines[0].Head().Height != 1 || c.machines[1].Head().Height != 0 || c.machines[2].Head().Height != 0 {

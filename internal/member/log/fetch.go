@@ -9,40 +9,40 @@ import (
 // maxFetch is the most slots that one request names.
 const maxFetch = 1024
 
-// fetch asks for slots' certificates, or for their batches (rule 5).
+// fetch asks for slots' echo quorums, or for their batches (rule 5).
 type fetch struct {
 	alwaysUseful
-	certificates bool
-	slots        []Slot
+	echoQuorums bool
+	slots       []Slot
 }
 
-func (r reader) fetch() *fetch { return &fetch{certificates: r.Bool(), slots: r.slots(maxFetch)} }
+func (r reader) fetch() *fetch { return &fetch{echoQuorums: r.Bool(), slots: r.slots(maxFetch)} }
 
 func (f *fetch) frame() []byte {
-	return appendSlots(codec.AppendBool(newFrame(KindFetch, 3+len(f.slots)*slotSize), f.certificates), f.slots)
+	return appendSlots(codec.AppendBool(newFrame(KindFetch, 3+len(f.slots)*slotSize), f.echoQuorums), f.slots)
 }
 
-func (m *Machine) sendFetch(to int, certificates bool, all []Slot) {
+func (m *Machine) sendFetch(to int, echoQuorums bool, all []Slot) {
 	for slots := range slices.Chunk(all, maxFetch) {
-		if !certificates {
+		if !echoQuorums {
 			m.sendReceipt(to) // or the peer may think that a batch is still on the link
 		}
 		// It must not be overtaken by a later receipt, for the opposite reason.
-		m.sendIn(to, (&fetch{certificates: certificates, slots: slots}).frame(), false)
+		m.sendIn(to, (&fetch{echoQuorums: echoQuorums, slots: slots}).frame(), false)
 	}
 }
 
 // fetchMissing asks for what the slots that are in lack. It waits a little first, as
 // that is usually on its way.
 func (m *Machine) fetchMissing() {
-	var uncertified []Slot
+	var unidentified []Slot
 	complete := func(slot Slot, at uint64, claimers []int) {
 		s := m.slot(slot)
 		if s.lacksDigest() && m.runTimer(&s.fetch, (m.config.Delay+1)/2) {
-			uncertified = append(uncertified, slot)
+			unidentified = append(unidentified, slot)
 		}
 		if it := (item{Slot: slot, digest: s.digest}); s.accepted && s.known && m.lacks(it) {
-			m.need(it, at, append(signers(s.certificate), claimers...), s.fetch.tries == 0)
+			m.need(it, at, append(signers(s.echoQuorum), claimers...), s.fetch.tries == 0)
 		}
 	}
 	m.eachLiveHeight(func(h *height) {
@@ -56,7 +56,7 @@ func (m *Machine) fetchMissing() {
 			complete(slot, h.number, m.lateSlot(slot).claimers)
 		}
 	})
-	m.sendFetch(Everyone, true, uncertified)
+	m.sendFetch(Everyone, true, unidentified)
 	m.pursueWants()
 }
 
@@ -73,7 +73,7 @@ func (f *fetch) deliver(m *Machine, from int) {
 	p := &m.peers[from]
 	m.dirty = true // a Flush refills the budget
 	for _, slot := range f.slots {
-		if !f.certificates && p.upgraded {
+		if !f.echoQuorums && p.upgraded {
 			m.enqueue(from, slot, true)
 			continue
 		}
@@ -81,8 +81,8 @@ func (f *fetch) deliver(m *Machine, from int) {
 			return
 		}
 		var frame []byte
-		if f.certificates {
-			frame = m.serveCertificate(slot, p)
+		if f.echoQuorums {
+			frame = m.serveEchoQuorum(slot, p)
 		} else {
 			frame = m.serveBatch(slot)
 		}
@@ -93,16 +93,16 @@ func (f *fetch) deliver(m *Machine, from int) {
 	}
 }
 
-func (m *Machine) serveCertificate(slot Slot, p *peer) []byte {
-	echoes := m.slot(slot).certificate
+func (m *Machine) serveEchoQuorum(slot Slot, p *peer) []byte {
+	echoes := m.slot(slot).echoQuorum
 	if echoes == nil && slot.Height <= m.head.Height {
-		t, loaded := m.storedCertificate(slot)
+		t, loaded := m.storedEchoQuorum(slot)
 		echoes, p.budget = t.echoes, p.budget-loaded
 	}
 	if echoes == nil {
 		return nil
 	}
-	return certificateFrame(slot, echoes)
+	return echoQuorumFrame(slot, echoes)
 }
 
 // serveBatch returns the batch that is in the log, or else the one that we echoed.

@@ -83,7 +83,7 @@ func (h handover) useful(m *Machine, _ int) bool {
 			count, size = count+1, size+len(c.body)
 		}
 	}
-	return count <= markSpan && h.load().fits(m.limits.batch) && size <= m.limits.handed && m.marks[h.origin].admits(h.sequence)
+	return count <= numberingSpan && h.load().fits(m.limits.batch) && size <= m.limits.handed && m.numberings[h.origin].admits(h.sequence)
 }
 
 func (h handover) deliver(m *Machine, _ int) {

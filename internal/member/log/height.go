@@ -11,7 +11,7 @@ type height struct {
 
 	unsigned    []pick   // our echoes, for the next Flush
 	echoFrames  [][]byte // our signed echoes, to send again
-	unstored    []*echo  // parts of certificates, for the next Flush
+	unstored    []*echo  // parts of echo quorums, for the next Flush
 	echoRecords int      // how many records of such parts the store has
 
 	joined   bool // it has come within reach, and its timeouts run
@@ -29,33 +29,33 @@ type slotState struct {
 	batch   *batch // the one that we echoed
 	passed  bool
 	refused bool
-	// twoFaced is set once the sender shows a batch other than the certified one.
+	// twoFaced is set once the sender shows a batch other than the one with the echo quorum.
 	// We check no more of its batches here.
 	twoFaced bool
 	// objections are those to our own batch.
 	objections []objection
 
-	heard       []bool // by signer
-	tallies     []tally
-	certificate []*echo
+	heard      []bool // by signer
+	tallies    []tally
+	echoQuorum []*echo
 
 	known  bool // the digest is certain
 	digest hash
-	fetch  retry // for the certificate
+	fetch  retry // for the echo quorum
 
 	proposed, wanted  bool
 	decided, accepted bool
 }
 
-func (s *slotState) held() bool        { return s.batch != nil }
-func (s *slotState) certified() bool   { return s.known }
-func (s *slotState) rejected() bool    { return s.decided && !s.accepted }
-func (s *slotState) lacksDigest() bool { return s.accepted && !s.known }
+func (s *slotState) held() bool          { return s.batch != nil }
+func (s *slotState) hasEchoQuorum() bool { return s.known }
+func (s *slotState) rejected() bool      { return s.decided && !s.accepted }
+func (s *slotState) lacksDigest() bool   { return s.accepted && !s.known }
 
 func (s *slotState) echoedBy(member int) bool { return s.heard != nil && s.heard[member] }
 
 func (s *slotState) identify(t tally) {
-	s.known, s.digest, s.certificate, s.tallies = true, t.digest, t.echoes, nil
+	s.known, s.digest, s.echoQuorum, s.tallies = true, t.digest, t.echoes, nil
 }
 
 func (h *height) decide(sender int, accepted bool) {

@@ -16,7 +16,7 @@ type lateSlot struct {
 	spent     bool   // its batch can add nothing any more
 
 	// For our own slots.
-	shown      bool  // its certificate has gone to the peers
+	shown      bool  // its echo quorum has gone to the peers
 	conflicts  []int // the peers that echoed another batch there
 	withdrawn  bool
 	withdrawAt time.Duration

@@ -39,7 +39,7 @@ type limits struct {
 	// that we have echoed. The allowance is the larger because a peer may have
 	// settled heights that we have not, or have lost its disk.
 	own, allowance usage
-	lateSlots      int // of one sender, counting those that we have only a certificate for
+	lateSlots      int // of one sender, counting those that we have only an echo quorum for
 	early          int // bytes of one sender's batches that are too far ahead to echo
 	handed         int // bytes that we carry for one origin, under the old rules
 

@@ -91,7 +91,7 @@ func TestAFloodOfBatchesAndParcelsIsBounded(t *testing.T) {
 	for sequence := range uint64(500) {
 		c.deliver(3, liar.handoverFrame(c.parcel(3, sequence, plain("a"))), 0)
 	}
-	if count := len(m.queue.carried); count != markSpan {
+	if count := len(m.queue.carried); count != numberingSpan {
 		t.Errorf("it carries %d parcels", count)
 	}
 }
@@ -172,7 +172,7 @@ func TestAReadOfBatchesFullOfCopiesIsBounded(t *testing.T) {
 	}
 }
 
-func TestBadCertificatesAreRefused(t *testing.T) {
+func TestBadEchoQuorumsAreRefused(t *testing.T) {
 	c := newOldCluster(t, 1, 2, 3)
 	b := newOldBatch(Slot{1, 3}, []*parcel{c.parcel(3, 1, plain("a"))})
 	other := newOldBatch(Slot{1, 3}, nil)
@@ -187,14 +187,14 @@ func TestBadCertificatesAreRefused(t *testing.T) {
 		"another slot":      c.echo(3, newOldBatch(Slot{1, 2}, b.parcels)),
 		"a bad signature":   forged,
 	} {
-		if c.offer(3, 0, certificateFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), third})) == nil {
-			t.Errorf("a certificate with %s was taken", name)
+		if c.offer(3, 0, echoQuorumFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), third})) == nil {
+			t.Errorf("an echo quorum with %s was taken", name)
 		}
 	}
 	if c.offer(3, 0, c.echo(1, b).frame()) == nil {
 		t.Error("a forwarded echo was taken")
 	}
-	c.deliver(3, certificateFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), c.echo(3, b)}), 0)
+	c.deliver(3, echoQuorumFrame(b.Slot, []*echo{c.echo(1, b), c.echo(2, b), c.echo(3, b)}), 0)
 	c.deliver(2, other.frame, 0)
 	if s := c.machines[0].slot(b.Slot); s.digest != b.digest || !c.machines[0].lacks(item{Slot: b.Slot, digest: b.digest}) || s.batch != nil {
 		t.Error("a batch with another digest was taken")

@@ -157,18 +157,18 @@ func TestALiarPaysForSearchesAndChecks(t *testing.T) {
 	c.say(0, "a")
 	before := c.stores[0].reads
 	for range 10_000 {
-		_ = c.offer(3, 0, certificateFrame(Slot{1, 0}, nil))
+		_ = c.offer(3, 0, echoQuorumFrame(Slot{1, 0}, nil))
 		c.deliver(3, c.batch(1, 0, plain("a")).frame, 0)
 	}
 	if reads := c.stores[0].reads - before; reads > 2*serveBurst/searchCost {
 		t.Errorf("it read the store %d times", reads)
 	}
-	bare := &certificate{Slot: Slot{1, 3}}
+	bare := &echoQuorum{Slot: Slot{1, 3}}
 	for signer := range 3 {
 		bare.echoes = append(bare.echoes, c.echo(signer, newBatch(bare.Slot, nil, nil, nil)))
 	}
 	if c.machines[1].Admit(3, bare) {
-		t.Error("a certificate that can lead to no claim is worth a check")
+		t.Error("an echo quorum that can lead to no claim is worth a check")
 	}
 
 	old := newOldCluster(t, 3)

@@ -144,19 +144,19 @@ type Machine struct {
 	out         Output
 	promised    bool     // out has something that a crash must not make us forget
 	withheld    bool     // the last Flush kept out back, to let other output go first
-	unjournaled [][]byte // certificates that neither a sync nor a Journal has covered
+	unjournaled [][]byte // echo quorums that neither a sync nor a Journal has covered
 	shown       Head     // by the last Output
 
-	base    *Base
-	offered []offeredBase
-	freed   []uint64 // by member: its bytes up to base
-	slotMap slotMap  // of base
-	head    Head
-	marks   []mark // by origin
-	tree    tree
-	heights map[uint64]*height // the unsettled ones
-	learned uint64             // the highest height that some member has opened
-	busy    int                // how many members had entries in the last settled height
+	base       *Base
+	offered    []offeredBase
+	freed      []uint64 // by member: its bytes up to base
+	slotMap    slotMap  // of base
+	head       Head
+	numberings []numbering // by origin
+	tree       tree
+	heights    map[uint64]*height // the unsettled ones
+	learned    uint64             // the highest height that some member has opened
+	busy       int                // how many members had entries in the last settled height
 
 	peers      []peer
 	refilled   time.Duration // when the peers' budgets last grew
@@ -209,18 +209,18 @@ func New(config Config) (*Machine, error) {
 		config.Keys = Positions(config.Rules.Members)
 	}
 	m := &Machine{
-		config:  config,
-		limits:  deriveLimits(config),
-		rules:   config.Rules,
-		store:   &records{Store: config.Store},
-		wake:    Never,
-		dirty:   true,
-		marks:   make([]mark, config.Rules.Members),
-		heights: map[uint64]*height{},
-		peers:   make([]peer, config.Rules.Members),
-		queue:   queue{named: map[string]place{}},
-		wants:   wants{bySlot: map[Slot]*want{}},
-		catchUp: catchUp{reports: map[uint64]*report{}},
+		config:     config,
+		limits:     deriveLimits(config),
+		rules:      config.Rules,
+		store:      &records{Store: config.Store},
+		wake:       Never,
+		dirty:      true,
+		numberings: make([]numbering, config.Rules.Members),
+		heights:    map[uint64]*height{},
+		peers:      make([]peer, config.Rules.Members),
+		queue:      queue{named: map[string]place{}},
+		wants:      wants{bySlot: map[Slot]*want{}},
+		catchUp:    catchUp{reports: map[uint64]*report{}},
 	}
 	m.tree.store = m.store
 	for i := range m.peers {
@@ -279,7 +279,7 @@ func (m *Machine) respond() {
 	m.measureLinks()
 	m.tendThrift()
 	m.passIdleHeights()
-	m.eachHeight(m.storeCertificates)
+	m.eachHeight(m.storeEchoQuorums)
 	m.eachLiveHeight(m.propose)
 	m.drainOutboxes()
 }
@@ -299,7 +299,7 @@ func (m *Machine) advance() {
 		m.takeTurns()
 		m.tendThrift()
 		m.eachLiveHeight(m.signEchoes)
-		m.eachHeight(m.storeCertificates)
+		m.eachHeight(m.storeEchoQuorums)
 		again = m.settleReady()
 	}
 	m.eachLiveHeight(m.proposeByOldRules)
@@ -350,7 +350,7 @@ func (m *Machine) needsDisk(message Message) bool {
 	switch about := message.(type) {
 	case *batch:
 		return about.Height <= m.head.Height && m.wants.bySlot[about.Slot] == nil
-	case *certificate:
+	case *echoQuorum:
 		return about.Height <= m.head.Height && m.lateSlot(about.Slot) == nil
 	}
 	return false

@@ -23,7 +23,7 @@ type Kind byte
 const (
 	KindOldBatch Kind = iota + 1
 	KindEcho
-	KindCertificate
+	KindEchoQuorum
 	KindFetch
 	KindHandover
 	KindStatus
@@ -84,8 +84,8 @@ func Parse(rules *vote.Rules, frame []byte) (Message, error) {
 		message = r.batch(frame)
 	case KindEcho:
 		message = r.echo()
-	case KindCertificate:
-		message = r.certificate()
+	case KindEchoQuorum:
+		message = r.echoQuorum()
 	case KindFetch:
 		message = r.fetch()
 	case KindHandover:

@@ -129,21 +129,21 @@ func (m *Machine) objectionByOldRules(b *batch) reason {
 }
 
 // proposeByOldRules proposes no only once n-t slots are decided yes. It syncs the
-// certificates first, as the first release cannot read them from the vote log.
+// echo quorums first, as the first release cannot read them from the vote log.
 func (m *Machine) proposeByOldRules(h *height) {
 	if m.newRulesAt(h.number) {
 		return
 	}
 	enough := h.accepted >= m.rules.Quorum()
-	// The wait for the other certificates begins with the first.
-	if !enough && (!slices.ContainsFunc(h.slots, func(s slotState) bool { return s.certified() }) ||
-		m.expectsMore(h, (*slotState).certified) && m.holdBack(&h.proposeAt, m.linger())) {
+	// The wait for the other echo quorums begins with the first.
+	if !enough && (!slices.ContainsFunc(h.slots, func(s slotState) bool { return s.hasEchoQuorum() }) ||
+		m.expectsMore(h, (*slotState).hasEchoQuorum) && m.holdBack(&h.proposeAt, m.linger())) {
 		return
 	}
 	for sender := range h.slots {
-		if s := &h.slots[sender]; !s.proposed && !s.decided && (s.certified() || enough) {
+		if s := &h.slots[sender]; !s.proposed && !s.decided && (s.hasEchoQuorum() || enough) {
 			s.proposed, m.promised = true, true
-			m.out.Proposals = append(m.out.Proposals, Proposal{Slot{h.number, sender}, s.certified()})
+			m.out.Proposals = append(m.out.Proposals, Proposal{Slot{h.number, sender}, s.hasEchoQuorum()})
 		}
 	}
 }

@@ -67,17 +67,17 @@ func TestAParcelThatWasLeftOutCountsAfterLaterOnes(t *testing.T) {
 	c.run()
 	c.lose = nil
 	var want []string
-	for i := range markSpan + 5 {
+	for i := range numberingSpan + 5 {
 		c.append(0, plain(fmt.Sprint(i)))
 		c.run()
-		if i == markSpan-1 {
+		if i == numberingSpan-1 {
 			want = append(want, "first") // the origin waits for it here
 		}
 		want = append(want, fmt.Sprint(i))
 	}
 	c.wait(2 * handoverWait)
 	c.expect(want...)
-	if !slices.Equal(first.Indexes, []uint64{markSpan}) || messages[handover](c, 0)[0].sequence != 1 {
+	if !slices.Equal(first.Indexes, []uint64{numberingSpan}) || messages[handover](c, 0)[0].sequence != 1 {
 		t.Fatalf("the first got %v", first.Indexes)
 	}
 	for _, b := range messages[*batch](c, 0) {
@@ -170,7 +170,7 @@ func TestJunkThatIsHandedOverDelaysNoAppend(t *testing.T) {
 		c := startCluster(t, 4, Config{NewRules: newRules, Unit: 4096}, 3)
 		liar := &Machine{rules: c.ring.Rules, config: Config{Signer: c.ring.Secrets[3].Signer}}
 		junk := slices.Repeat([]api.NewEntry{keyed("k", "x")}, c.machines[0].limits.batch.entries)
-		for sequence := range uint64(markSpan) {
+		for sequence := range uint64(numberingSpan) {
 			c.deliver(3, liar.handoverFrame(c.parcel(3, sequence+1, junk...)), 0, 1, 2)
 		}
 		s := c.append(0, plain("honest"))

@@ -42,11 +42,11 @@ func (m *Machine) holdBackProposals(h *height, hasYes bool) (held bool) {
 	case !hasYes && !h.saidYes && h.accepted == 0 && h.expectsYes():
 		return m.holdBack(&h.noesAt, m.config.Delay)
 	default:
-		return m.expectsMore(h, (*slotState).certified) && m.holdBack(&h.proposeAt, m.linger())
+		return m.expectsMore(h, (*slotState).hasEchoQuorum) && m.holdBack(&h.proposeAt, m.linger())
 	}
 }
 
-// expectsYes reports whether some slot's batch is on its way to a certificate.
+// expectsYes reports whether some slot's batch is on its way to an echo quorum.
 func (h *height) expectsYes() bool {
 	for i := range h.slots {
 		if s := &h.slots[i]; !s.decided && !s.proposed && (s.held() || len(s.tallies) > 0) {

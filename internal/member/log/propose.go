@@ -15,8 +15,8 @@ func (m *Machine) propose(h *height) {
 	for sender := range h.slots {
 		switch s := &h.slots[sender]; {
 		case s.proposed || s.decided:
-		case s.certified() || h.joined && (m.givesUpOn(h, sender) || isLone && m.expectsPass(sender)):
-			ripe = append(ripe, Proposal{Slot{h.number, sender}, s.certified()})
+		case s.hasEchoQuorum() || h.joined && (m.givesUpOn(h, sender) || isLone && m.expectsPass(sender)):
+			ripe = append(ripe, Proposal{Slot{h.number, sender}, s.hasEchoQuorum()})
 		case h.joined:
 			m.wakeAt(m.lastChance(h, sender))
 		}
@@ -38,13 +38,13 @@ func (m *Machine) propose(h *height) {
 	}
 	m.out.Proposals, h.noesAt = append(m.out.Proposals, ripe...), 0
 	if hasYes {
-		// The certificates become durable with the votes, which saves a sync.
+		// The echo quorums become durable with the votes, which saves a sync.
 		m.out.Journal, m.unjournaled = append(m.out.Journal, m.unjournaled...), nil
 		h.saidYes = true
 	}
 }
 
-// givesUpOn reports whether to propose no for a slot that has no certificate.
+// givesUpOn reports whether to propose no for a slot that has no echo quorum.
 func (m *Machine) givesUpOn(h *height, sender int) bool {
 	return m.isLost(h, sender) || m.lastChance(h, sender) <= m.now
 }
@@ -56,20 +56,20 @@ func (m *Machine) isLost(h *height, sender int) bool {
 }
 
 // isLone reports whether a height seems to be for one append on a quiet log, and that has
-// its certificate. The passes of distant members would then be all that it waits for.
+// its echo quorum. The passes of distant members would then be all that it waits for.
 // Batches with claims are never given up in this way, as adoption depends on them.
 func (m *Machine) isLone(h *height) bool {
-	certified, used := false, 0
+	hasEchoQuorum, used := false, 0
 	for i := range h.slots {
 		s := &h.slots[i]
 		if s.held() && len(s.batch.claims) > 0 {
 			return false
 		}
-		if s.held() || s.certified() || len(s.tallies) > 0 {
-			certified, used = s.certified(), used+1
+		if s.held() || s.hasEchoQuorum() || len(s.tallies) > 0 {
+			hasEchoQuorum, used = s.hasEchoQuorum(), used+1
 		}
 	}
-	return certified && used == 1 && m.learned == m.head.Height+1 && m.busy <= 1 && !m.hasClaims()
+	return hasEchoQuorum && used == 1 && m.learned == m.head.Height+1 && m.busy <= 1 && !m.hasClaims()
 }
 
 // expectsPass reports whether nothing suggests that a peer has a batch on its way.

@@ -81,7 +81,7 @@ func TestAHeightOfPassesIsFoundAgainAfterARestart(t *testing.T) {
 	}
 }
 
-func TestACertificateComesBackFromTheVoteLog(t *testing.T) {
+func TestAnEchoQuorumComesBackFromTheVoteLog(t *testing.T) {
 	c := newCluster(t, 1, 2, 3)
 	b := c.batch(1, 3, plain("a"))
 	c.deliver(3, b.frame, 0)
@@ -97,9 +97,9 @@ func TestACertificateComesBackFromTheVoteLog(t *testing.T) {
 	// The vote log drops its records once the store is synced.
 	c.stores[0].synced, c.journals[0] = len(c.stores[0].puts), nil
 	c.restart(0)
-	c.deliver(1, (&fetch{certificates: true, slots: []Slot{b.Slot}}).frame(), 0)
-	if c.run(); len(messages[*certificate](c, 0)) != 1 {
-		t.Fatal("it cannot show the certificate")
+	c.deliver(1, (&fetch{echoQuorums: true, slots: []Slot{b.Slot}}).frame(), 0)
+	if c.run(); len(messages[*echoQuorum](c, 0)) != 1 {
+		t.Fatal("it cannot show the echo quorum")
 	}
 }
 

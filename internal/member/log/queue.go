@@ -122,14 +122,14 @@ func (m *Machine) fill(number uint64) (parcels []*parcel) {
 }
 
 // maySeal reports whether there are entries for a new parcel, and whether its
-// number would leave our oldest parcel within the span of a mark (rule 8).
+// number would leave our oldest parcel within the span of a numbering (rule 8).
 func (m *Machine) maySeal() bool {
 	q := &m.queue
 	if len(q.waiting) == 0 {
 		return false
 	}
 	oldest := slices.IndexFunc(q.carried, func(c *carried) bool { return c.origin == m.config.Self })
-	return oldest < 0 || q.next-q.carried[oldest].sequence < markSpan
+	return oldest < 0 || q.next-q.carried[oldest].sequence < numberingSpan
 }
 
 // seal makes a parcel of the oldest submissions, if it may.
@@ -227,10 +227,10 @@ func (m *Machine) review() {
 		return
 	}
 	q := &m.queue
-	q.next = max(q.next, m.marks[m.config.Self].highest+1)
+	q.next = max(q.next, m.numberings[m.config.Self].highest+1)
 	var displaced []*Submission
 	q.carried = slices.DeleteFunc(q.carried, func(c *carried) bool {
-		if m.marks[c.origin].admits(c.sequence) {
+		if m.numberings[c.origin].admits(c.sequence) {
 			return c.origin != m.config.Self && m.NewRules() // its origin sends it from now on
 		}
 		// A parcel of ours loses its number only if our disk was an old copy. It can

@@ -57,7 +57,7 @@ type Share struct {
 // The rules in config are those of the era in which the copies were made.
 //
 // A height is proved by t+1 copies that agree, as in catching up, or by the
-// certificates of its slots. Failing both, it is taken from a copy that has a
+// echo quorums of its slots. Failing both, it is taken from a copy that has a
 // checkpoint further on, and stands only if the log then reaches that root. The
 // copy may still have forged parcel numbers or idempotency keys, which decide what later
 // batches add. So after such a height, the log ends at the last root that it has reached.
@@ -176,7 +176,7 @@ func (r *rebuilder) step() (bool, error) {
 		return false, nil
 	}
 	// No honest member's numbers get this far. Its next ones would overflow, for good.
-	if !proved && slices.ContainsFunc(r.marks, func(k mark) bool { return k.highest >= 1<<63 }) {
+	if !proved && slices.ContainsFunc(r.numberings, func(k numbering) bool { return k.highest >= 1<<63 }) {
 		return false, r.distrust()
 	}
 	for _, w := range r.witnesses {
@@ -225,10 +225,10 @@ func (r *rebuilder) prove(number uint64) (items outline, proved bool, err error)
 			results = append(results, side[0].outline)
 		}
 	}
-	// Certificates are slow to check, and matter only where the copies leave a doubt.
+	// Certificates and echo quorums are slow to check, and matter only where the copies leave a doubt.
 	if len(sides) != 1 || len(results) == 0 {
-		if certified, complete := r.fromCertificates(number); complete {
-			results = append(results, certified)
+		if signed, complete := r.fromSignatures(number); complete {
+			results = append(results, signed)
 		}
 	}
 	switch results = slices.CompactFunc(results, outline.namesSameBatches); {
@@ -250,8 +250,8 @@ func (r *rebuilder) split(number uint64, sides [][]*witness) error {
 	return fmt.Errorf("%w after entry %d, at height %d, where the sides are %q", ErrTwoHistories, r.head.Size, number, names)
 }
 
-// fromCertificates is nextOutline, with the certificates in all the copies.
-func (r *rebuilder) fromCertificates(number uint64) (items outline, complete bool) {
+// fromSignatures is nextOutline, with the certificates and the echo quorums in all the copies.
+func (r *rebuilder) fromSignatures(number uint64) (items outline, complete bool) {
 	var accepted outline
 	var batches []*batch
 	complete = true
@@ -262,14 +262,14 @@ func (r *rebuilder) fromCertificates(number uint64) (items outline, complete boo
 			complete = complete && no
 			continue
 		}
-		it, known := r.certified(slot)
+		it, known := r.echoedByQuorum(slot)
 		b, found := r.findBatch(it)
 		if complete, accepted = complete && known && found, append(accepted, it); b != nil {
 			batches = append(batches, b)
 		}
 	}
 	for _, slot := range r.adopt(batches) {
-		it, known := r.certified(slot)
+		it, known := r.echoedByQuorum(slot)
 		complete, items = complete && known, append(items, it)
 	}
 	return append(items, accepted...), complete
@@ -282,9 +282,9 @@ func (r *rebuilder) decided(slot Slot, value bool) bool {
 	})
 }
 
-func (r *rebuilder) certified(slot Slot) (it item, known bool) {
+func (r *rebuilder) echoedByQuorum(slot Slot) (it item, known bool) {
 	for _, w := range r.witnesses {
-		if digest, ok := w.certified(slot); ok {
+		if digest, ok := w.echoedByQuorum(slot); ok {
 			r.contradicted = r.contradicted || known && digest != it.digest
 			it, known = item{Slot: slot, digest: digest}, true
 		}

@@ -17,7 +17,7 @@ import (
 type storyHeight struct {
 	data      string
 	sequence  uint64
-	certified bool // the copy has its decisions and echoes
+	hasProofs bool // the copy has its decisions and echoes
 	signed    bool // the copy has a checkpoint after it
 }
 
@@ -50,7 +50,7 @@ func storyCopy(t *testing.T, member int, heights ...storyHeight) *Copy {
 			echoes = append(echoes, newEcho(m.rules, key, number, signer, []pick{{0, b.digest}}))
 			checkpoint.Signatures = append(checkpoint.Signatures, proof.Signature{Member: signer, Bytes: key.Sign(proof.RootMessage(m.rules, checkpoint.Size, checkpoint.Root))})
 		}
-		if h.certified {
+		if h.hasProofs {
 			store.Put(echoesKey(number, 0), 0, appendEchoes(nil, echoes))
 		}
 		if h.signed {
@@ -58,7 +58,7 @@ func storyCopy(t *testing.T, member int, heights ...storyHeight) *Copy {
 		}
 	}
 	return &Copy{Member: member, Name: fmt.Sprint("copy ", member), Store: store, Decided: func(slot Slot) (bool, bool) {
-		return slot.Sender == 0, slot.Height <= uint64(len(heights)) && heights[slot.Height-1].certified
+		return slot.Sender == 0, slot.Height <= uint64(len(heights)) && heights[slot.Height-1].hasProofs
 	}}
 }
 

@@ -25,7 +25,7 @@ func (m *Machine) recover() {
 		return
 	}
 	m.store.decode(m.rules.Members, sequenceKey, func(r reader) { m.queue.reserved = r.Uint64() })
-	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.marks[m.config.Self].highest+1)
+	m.queue.next = max(m.queue.reserved, m.config.SequenceFloor, m.numberings[m.config.Self].highest+1)
 
 	if encoded, found := m.store.get(checkpointKey); found && len(encoded) > 0 {
 		p, err := proof.Decode(encoded)
@@ -82,7 +82,7 @@ func (m *Machine) readJournal() map[uint64][]*echo {
 			byHeight[e.height] = append(byHeight[e.height], e)
 		}
 		if err := r.End(); err != nil {
-			m.store.fail(fmt.Errorf("%w: a certificate in the vote log: %w", ErrDamaged, err))
+			m.store.fail(fmt.Errorf("%w: an echo quorum in the vote log: %w", ErrDamaged, err))
 		}
 	}
 	return byHeight
@@ -103,7 +103,7 @@ func (m *Machine) recoverHead() {
 	}
 	m.head = Head{Height: last, Size: m.store.sizeAfter(last)}
 	m.learned, m.shown = last, m.head
-	copy(m.marks, m.store.settlement(len(m.config.Keys(last)), last).marks)
+	copy(m.numberings, m.store.settlement(len(m.config.Keys(last)), last).numberings)
 
 	m.tree.tiles, m.tree.last = m.head.Size/tileWidth, nil
 	if m.base.Size/tileWidth == m.tree.tiles {
@@ -116,7 +116,7 @@ func (m *Machine) recoverHead() {
 }
 
 // recoverHeight brings back our echoes, so that we make no others, and the
-// certificates that we may have proposed yes on.
+// echo quorums that we may have proposed yes on.
 func (m *Machine) recoverHeight(number uint64, journaled []*echo) {
 	members := m.rules.Members
 	for sender := range members {
@@ -133,11 +133,11 @@ func (m *Machine) recoverHeight(number uint64, journaled []*echo) {
 		h := m.open(number)
 		h.echoRecords = records
 		for sender := range members {
-			if t, found := findCertificate(echoes, sender, m.rules.Quorum()); found {
-				m.certify(Slot{number, sender}, t)
+			if t, found := findEchoQuorum(echoes, sender, m.rules.Quorum()); found {
+				m.takeEchoQuorum(Slot{number, sender}, t)
 			}
 		}
-		m.storeCertificates(h) // the vote log may drop its copy after the next sync
+		m.storeEchoQuorums(h) // the vote log may drop its copy after the next sync
 	}
 	if h := m.heights[number]; h != nil && number <= m.reach() {
 		m.wantDecisions(h)
@@ -154,7 +154,7 @@ func (m *Machine) recoverLate(sender int) {
 			continue
 		}
 		late := m.addLate(slot)
-		if t, _ := m.storedCertificate(slot); t.echoes != nil {
+		if t, _ := m.storedEchoQuorum(slot); t.echoes != nil {
 			late.identify(t)
 		}
 		if b := m.store.batch(m.rules.Members, slot, false); b != nil && b.hasCargo() {

@@ -89,7 +89,7 @@ func (f refusal) deliver(m *Machine, from int) {
 }
 
 // noteConflict gives up a slot that a lost disk has spoilt, ours or the peers'. It can
-// never be certified now, and its entries would wait for it to expire.
+// never get an echo quorum now, and its entries would wait for it to expire.
 func (m *Machine) noteConflict(slot Slot, from int) {
 	late := m.lateSlot(slot)
 	if late == nil || late.known || late.accepted || slices.Contains(late.conflicts, from) {

@@ -97,7 +97,7 @@ func (m *Machine) settle(items outline) {
 	m.forgetReport(number)
 	m.expireLate()
 	if own != nil {
-		m.spreadCertificates(own)
+		m.spreadEchoQuorums(own)
 	}
 	m.review()
 	m.admitEarly(number + m.config.Window)
@@ -141,8 +141,8 @@ func (m *Machine) extend(b *batch, result *part) {
 		if m.NewRules() {
 			m.agreed.Written[p.origin] += uint64(p.load().bytes)
 		}
-		if m.marks[p.origin].admits(p.sequence) {
-			m.marks[p.origin].take(p.sequence)
+		if m.numberings[p.origin].admits(p.sequence) {
+			m.numberings[p.origin].take(p.sequence)
 			m.extendByParcel(p, result, position)
 		} else {
 			for i := range p.count {

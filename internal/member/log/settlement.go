@@ -9,8 +9,8 @@ import (
 // settlement is the stored result of a height. It points at the batches where
 // they were first stored, so that entries are written once.
 type settlement struct {
-	marks []mark  // after the height
-	parts []*part // in the log's order
+	numberings []numbering // after the height
+	parts      []*part     // in the log's order
 
 	// Only under the new rules.
 	agreed   Agreed // less its States
@@ -31,8 +31,8 @@ func (p *part) keeps(position int) bool { return !p.dropped.has(position) }
 // encode writes the first release's record. Under the new rules the agreed state follows.
 // If the height adopted batches, those are its first parts, and their heights come last.
 func (s settlement) encode(number uint64) []byte {
-	data := make([]byte, 0, 24*len(s.marks)+64+len(s.parts)*(pickSize+9))
-	for _, k := range s.marks {
+	data := make([]byte, 0, 24*len(s.numberings)+64+len(s.parts)*(pickSize+9))
+	for _, k := range s.numberings {
 		data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, k.highest), k.taken)
 	}
 	data = codec.AppendCount(data, len(s.parts))
@@ -53,9 +53,9 @@ func (s settlement) encode(number uint64) []byte {
 }
 
 func (r reader) settlement(number uint64) settlement {
-	s := settlement{marks: make([]mark, r.size)}
-	for i := range s.marks {
-		s.marks[i] = mark{highest: r.Uint64(), taken: r.Uint64()}
+	s := settlement{numberings: make([]numbering, r.size)}
+	for i := range s.numberings {
+		s.numberings[i] = numbering{highest: r.Uint64(), taken: r.Uint64()}
 	}
 	for range r.Count(maxOutline(r.size)) {
 		p := &part{item: item{Slot: Slot{number, r.member()}, digest: r.hash()}}

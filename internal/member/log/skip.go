@@ -42,7 +42,7 @@ func (r *records) unpack(b *Base) {
 	}
 	r.indexRows(b.agreed.Table)
 	r.put(statesKey(b.Height), 0, b.agreed.appendStates(nil))
-	r.put(heightKey(b.Height), b.Size, settlement{marks: b.marks, agreed: b.agreed, statesAt: b.Height}.encode(b.Height))
+	r.put(heightKey(b.Height), b.Size, settlement{numberings: b.numberings, agreed: b.agreed, statesAt: b.Height}.encode(b.Height))
 }
 
 // recoverBase finishes an Install that a crash has cut short. That needs no sync, as
@@ -86,7 +86,7 @@ func (m *Machine) Skip(b *Base) error {
 	for member := range m.peers {
 		m.skipPeer(member)
 	}
-	m.giveUpParcels(b, func(c *carried) bool { return !m.marks[c.origin].admits(c.sequence) })
+	m.giveUpParcels(b, func(c *carried) bool { return !m.numberings[c.origin].admits(c.sequence) })
 	m.review()
 	return m.store.err
 }

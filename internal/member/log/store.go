@@ -56,11 +56,11 @@ func batchKey(slot Slot, fetched bool) string {
 	return numberedKey('b', slot.Height, slot.Sender)
 }
 
-// echoesKey names one of the lists of echoes that a height's certificates are in.
+// echoesKey names one of the lists of echoes that a height's echo quorums are in.
 func echoesKey(height uint64, i int) string { return numberedKey('e', height, i) }
 
-// lateCertificateKey names a certificate that came after its height had settled.
-func lateCertificateKey(slot Slot) string { return numberedKey('c', slot.Height, slot.Sender) }
+// lateEchoQuorumKey names an echo quorum that came after its height had settled.
+func lateEchoQuorumKey(slot Slot) string { return numberedKey('c', slot.Height, slot.Sender) }
 
 // lateListKey names a list that includes all of a sender's late slots.
 func lateListKey(sender int) string { return numberedKey('l', 0, sender) }
@@ -182,7 +182,7 @@ func (r *records) batch(members int, slot Slot, fetched bool) (b *batch) {
 	return b
 }
 
-// echoes returns the parts of a height's certificates, and how many records they fill.
+// echoes returns the parts of a height's echo quorums, and how many records they fill.
 func (r *records) echoes(members int, height uint64) (echoes []*echo, count int) {
 	for r.decode(members, echoesKey(height, count), func(fields reader) { echoes = append(echoes, fields.echoes()...) }) {
 		count++

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// patienceWait is how many delays a slot has to get its certificate, at first.
+	// patienceWait is how many delays a slot has to get its echo quorum, at first.
 	patienceWait = 4
 	// maxPatienceDoublings takes the default delay's patience to about half an hour.
 	maxPatienceDoublings = 12
@@ -29,7 +29,7 @@ type suspicion struct {
 	guessFrom time.Duration // when we may do so again
 }
 
-// lastChance is when we stop waiting for a slot's certificate.
+// lastChance is when we stop waiting for a slot's echo quorum.
 func (m *Machine) lastChance(h *height, sender int) time.Duration {
 	p, since := &m.peers[sender], h.joinedAt
 	if p.silent {

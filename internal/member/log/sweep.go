@@ -34,7 +34,7 @@ type Sweep struct {
 func (m *Machine) Sweep(quorum int) (*Sweep, error) {
 	b := m.base
 	s := &Sweep{store: &records{Store: m.config.Store}, base: b, quorum: quorum, expired: m.trimPoint().expired, pieces: map[string]bool{}}
-	s.statesAt = m.store.settlement(len(b.marks), b.Height).statesAt
+	s.statesAt = m.store.settlement(len(b.numberings), b.Height).statesAt
 	for _, p := range slices.Concat(b.slotMaps, b.keyPages) {
 		s.pieces[pieceKey(p.hash)] = true
 	}
@@ -68,7 +68,7 @@ func (s *Sweep) Keeps(key string, number uint64) (bool, error) {
 	case 'b', 'f', 'c':
 		keeps = major > height || s.base.leftOut(s.store, &s.slotMap, Slot{major, minor})
 	case 'e':
-		keeps = major > height || s.certifiesLeftOut(major)
+		keeps = major > height || s.hasEchoQuorumLeftOut(major)
 	case 'k', 'u':
 		keeps = number > s.expired
 	case 't':
@@ -83,17 +83,17 @@ func (s *Sweep) Keeps(key string, number uint64) (bool, error) {
 	return keeps, s.store.err
 }
 
-// certifiesLeftOut reports whether a claim may rest on a height's echoes.
-func (s *Sweep) certifiesLeftOut(height uint64) bool {
+// hasEchoQuorumLeftOut reports whether a claim may rest on a height's echoes.
+func (s *Sweep) hasEchoQuorumLeftOut(height uint64) bool {
 	var echoes []*echo
-	for sender := range s.base.marks {
+	for sender := range s.base.numberings {
 		if !s.base.leftOut(s.store, &s.slotMap, Slot{height, sender}) {
 			continue
 		}
 		if echoes == nil {
-			echoes, _ = s.store.echoes(len(s.base.marks), height)
+			echoes, _ = s.store.echoes(len(s.base.numberings), height)
 		}
-		if _, found := findCertificate(echoes, sender, s.quorum); found {
+		if _, found := findEchoQuorum(echoes, sender, s.quorum); found {
 			return true
 		}
 	}

@@ -197,12 +197,12 @@ func TestAClaimOutlastsATrim(t *testing.T) {
 	c.say(0, "first")
 	c.wait(patienceWait + 2)
 	late := c.batch(1, 3, plain("late"))
-	c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindCertificate }
+	c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindEchoQuorum }
 	c.deliver(3, late.frame, 0)
-	c.deliver(3, c.certificate(late), 0)
+	c.deliver(3, c.echoQuorum(late), 0)
 	early := c.batch(2, 3, plain("early"))
 	c.deliver(3, early.frame, 0)
-	c.deliver(3, c.certificate(early), 0)
+	c.deliver(3, c.echoQuorum(early), 0)
 	c.decide(early.Slot, false)
 	c.wait(patienceWait + 2)
 	c.say(0, "second")

@@ -34,7 +34,7 @@ func (m *Machine) takeTurns() {
 }
 
 // passIdleHeights is the part of takeTurns that needs no sync. A pass that goes ahead
-// of our echo is at the peers before the certificate is, so that one flush of their
+// of our echo is at the peers before the echo quorum is, so that one flush of their
 // vote logs serves for both.
 func (m *Machine) passIdleHeights() {
 	for number := m.head.Height + 1; number <= min(m.reach(), m.learned); number++ {

@@ -26,7 +26,7 @@ func (valid Validity) Admit(s *Submission) error {
 }
 
 // Screen marks the invalid entries of a batch that has come from its sender, so that the
-// machine does not echo it. A batch that others have certified is taken all the same.
+// machine does not echo it. A batch that has an echo quorum is taken all the same.
 func (valid Validity) Screen(c Checked) {
 	b, isBatch := c.message.(*batch)
 	if valid == nil || !isBatch || b.Sender != c.from || b.isOld() {

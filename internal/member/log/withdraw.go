@@ -9,7 +9,7 @@ import (
 )
 
 // This file replaces our batches whose contents the peers refuse (rule 12). A withdrawn
-// batch may still get its certificate, as a liar can keep its echo back. So each of its
+// batch may still get its echo quorum, as a liar can keep its echo back. So each of its
 // parcels is replaced by one with the same number, and rule 8 lets only one of them count.
 // A user hears of a refusal only once the parcel without its entries has counted.
 
@@ -50,7 +50,7 @@ func (s *slotState) objectedBy(member int) bool {
 }
 
 // tendWithdrawals gives up at once on a batch that t+1 members refuse. With fewer, they
-// may all be liars, and so the other members get time to complete its certificate.
+// may all be liars, and so the other members get time to complete its echo quorum.
 func (m *Machine) tendWithdrawals() {
 	for _, late := range m.peers[m.config.Self].late {
 		if len(late.objections) == 0 || late.withdrawn || late.known || late.accepted || !late.held() {
@@ -152,7 +152,7 @@ func (m *Machine) carriedIn(height uint64, p *parcel) *carried {
 	switch {
 	case i >= 0 && q.carried[i].height == height:
 		return q.carried[i]
-	case i >= 0 || !m.marks[p.origin].admits(p.sequence):
+	case i >= 0 || !m.numberings[p.origin].admits(p.sequence):
 		return nil
 	}
 	c := &carried{parcel: p}
@@ -210,7 +210,7 @@ func (m *Machine) replacementIsDue() (due bool) {
 
 // isSpent reports whether a batch could add nothing to the log any more.
 func (m *Machine) isSpent(b *batch) bool {
-	return len(b.records) == 0 && !slices.ContainsFunc(b.parcels, func(p *parcel) bool { return m.marks[p.origin].admits(p.sequence) })
+	return len(b.records) == 0 && !slices.ContainsFunc(b.parcels, func(p *parcel) bool { return m.numberings[p.origin].admits(p.sequence) })
 }
 
 // releaseSpent gives senders back the allowance that their withdrawn batches have taken.
@@ -255,7 +255,7 @@ func (m *Machine) hasReplacedSlot() bool {
 	visit := func(b *batch) {
 		for i := 0; b != nil && i < len(b.parcels); i++ {
 			number := b.parcels[i].sequence
-			replaced = replaced || numbers[number] || !m.marks[b.Sender].admits(number)
+			replaced = replaced || numbers[number] || !m.numberings[b.Sender].admits(number)
 			numbers[number] = true
 		}
 	}

@@ -85,7 +85,7 @@ func TestDifferingChecksDoNotStopTheLogWithAMemberDown(t *testing.T) {
 	c.expect(want...)
 }
 
-// A liar refuses a batch, lets its sender withdraw it, and then completes its certificate.
+// A liar refuses a batch, lets its sender withdraw it, and then completes its echo quorum.
 func TestAWithdrawnBatchAndItsReplacementCountOnce(t *testing.T) {
 	for _, originalFirst := range []bool{true, false} {
 		c := newCluster(t, 3)
@@ -180,9 +180,9 @@ func TestEntriesHaveTheirAuthorAndARisingTime(t *testing.T) {
 	}
 }
 
-// The liar completes each withdrawn batch's certificate just after its replacement has left.
+// The liar completes each withdrawn batch's echo quorum just after its replacement has left.
 // Nobody claims such a batch, and on an idle log no further height comes to release it.
-func TestSpentBatchesWithCertificatesBlockNothing(t *testing.T) {
+func TestSpentBatchesWithEchoQuorumsBlockNothing(t *testing.T) {
 	c := startCluster(t, 4, Config{NewRules: true, Unit: 1 << 10}, 3)
 	c.strict(2)
 	c.kill(3) // or the wait before a withdrawal would double in each round
@@ -211,16 +211,16 @@ func TestASpentBatchStaysWhileItsClaimIsOpen(t *testing.T) {
 	c.say(0, "first")
 	c.wait(patienceWait + 2)
 	late, m := c.batch(1, 3, plain("late")), c.machines[0]
-	c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindCertificate }
+	c.lose = func(_, _ int, frame []byte) bool { return KindOf(frame) == KindEchoQuorum }
 	c.deliver(3, late.frame, 0)
-	c.deliver(3, c.certificate(late), 0)
+	c.deliver(3, c.echoQuorum(late), 0)
 	// The member claims the batch at two heights, and the first of them takes its number.
 	c.hold = func(from, _ int, _ []byte) bool { return from == 0 }
 	c.deliver(3, pass{height: 3}.frame(), 0)
 	c.run()
 	copied := newBatch(Slot{2, 3}, nil, nil, late.parcels)
 	c.deliver(3, copied.frame, 0)
-	c.deliver(3, c.certificate(copied), 0)
+	c.deliver(3, c.echoQuorum(copied), 0)
 	for sender := range c.machines {
 		m.Decided(Slot{2, sender}, sender == 3)
 	}

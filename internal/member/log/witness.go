@@ -58,11 +58,11 @@ func (w *witness) advance(number uint64) {
 	w.inStep = w.store.err == nil
 }
 
-// certified returns the digest in a slot, if the copy has a valid certificate for it.
-func (w *witness) certified(slot Slot) (digest hash, ok bool) {
-	c := &certificate{Slot: slot}
-	if !w.store.decode(w.rules.Members, lateCertificateKey(slot), func(r reader) { c.echoes = r.echoes() }) {
-		// A member writes a record only when it has a new certificate, or after a restart.
+// echoedByQuorum returns the digest in a slot, if the copy has a valid echo quorum for it.
+func (w *witness) echoedByQuorum(slot Slot) (digest hash, ok bool) {
+	c := &echoQuorum{Slot: slot}
+	if !w.store.decode(w.rules.Members, lateEchoQuorumKey(slot), func(r reader) { c.echoes = r.echoes() }) {
+		// A member writes a record only when it has a new echo quorum, or after a restart.
 		gather := func(r reader) { c.echoes = append(c.echoes, r.echoes()...) }
 		for i := 0; i < 2*w.rules.Members && w.store.decode(w.rules.Members, echoesKey(slot.Height, i), gather); {
 			i++

@@ -32,7 +32,7 @@ func newIntake(e *env, b *budgets, q *quotas, t *table, v *voter) *intake {
 	return &intake{env: e, budgets: b, quotas: q, table: t, voter: v, extraAt: make([]time.Duration, e.core.Members)}
 }
 
-// arrival is a batch, and the way that it came.
+// arrival is a vote batch, and the way that it came.
 type arrival struct {
 	*vote.Batch
 	from int

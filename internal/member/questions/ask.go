@@ -91,7 +91,7 @@ func (a *asker) linkDown(member int) {
 }
 
 // pick returns some of the undecided instances, in the order of their ranks.
-// Neighbours in a batch are cheap to send together, so ranks follow the serials.
+// Neighbours in a vote batch are cheap to send together, so ranks follow the serials.
 func (a *asker) pick(member int, suits func(*instance) bool, rank func(*instance) uint64) (picked []*instance) {
 	for _, in := range a.table.schedule {
 		if suits(in) {

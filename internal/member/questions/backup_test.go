@@ -76,7 +76,7 @@ func TestLiarCannotMakeAMemberStale(t *testing.T) {
 	A, B, C, Z := c.four()
 	c.proposeAll(names("name", 3), yes, A, B, C)
 	c.run(moment)
-	c.checkpoint = true // which drops the batches, and must keep their count
+	c.rewrite = true // which drops the vote batches, and must keep their count
 	Z.sends(&wire.Message{Own: Z.sign(ballot(unlisted, 0, yes), ballot(unlisted, 0, no))}, A)
 	c.restart(A)
 
@@ -105,7 +105,7 @@ func TestLostGreetingsAreSentAgain(t *testing.T) {
 	c.decide(10*delay, unlisted)
 }
 
-// A checkpoint keeps a small batch whole for one open name, and with it a late vote
+// A rewrite keeps a small vote batch whole for one open name, and with it a late vote
 // of a decided name. Without the archive, that name is open again.
 func TestRejoinedMemberStartsWithAStrayVote(t *testing.T) {
 	c := newCluster(t, setup{members: "ABCZ"})
@@ -114,7 +114,7 @@ func TestRejoinedMemberStartsWithAStrayVote(t *testing.T) {
 	stray := ballot(question, 7, no)
 	A.VoteLog.Append([][]byte{A.sign(ballot(unlisted, 0, yes), stray)[0].Append([]byte{1})})
 	A.Rejoin(memstore.NewArchive(99), 1000)
-	for _, c.checkpoint = range []bool{false, true, false} {
+	for _, c.rewrite = range []bool{false, true, false} {
 		c.start(A)
 		c.proposeAll(names(c.clock.Now().String(), 1), yes, A)
 		if round, _ := A.Engine.Round(question); A.Engine.Err() != nil || round != stray.Round {

@@ -46,7 +46,7 @@ func (b *budgets) openAt(member int, a account) time.Duration { return b.paidAt[
 // spareAt is openAt for work that can wait. It leaves half the credit for the rest.
 func (b *budgets) spareAt(member int, a account) time.Duration { return b.openAt(member, a) + credit/2 }
 
-// batchAt is openAt for a small batch, and spareAt for a larger one.
+// batchAt is openAt for a small vote batch, and spareAt for a larger one.
 func (b *budgets) batchAt(member int, a account, votes int) time.Duration {
 	if votes < smallBatch {
 		return b.openAt(member, a)

@@ -172,7 +172,7 @@ func TestWhatWasMissedDoesNotWaitForRoutineReading(t *testing.T) {
 	c.run(time.Second)
 	c.proposeAll(names("backlog", backlog), yes, c.peers...)
 	c.run(10 * time.Second)
-	c.checkpoint = true
+	c.rewrite = true
 	c.propose(names("last", 1)[0], yes, c.peers...)
 	c.run(time.Second)
 

@@ -15,7 +15,7 @@ type decisionReader interface {
 	Blob(id uint64) ([]byte, error)
 }
 
-// blobCache holds archived batches, as neighbouring decisions share them.
+// blobCache holds archived vote batches, as neighbouring decisions share them.
 type blobCache struct {
 	sources map[uint64]*source
 	bytes   int

@@ -50,11 +50,11 @@ type cluster struct {
 	random *rand.Rand
 	peers  []*peer
 
-	wan        *wan // if set, it carries the messages between honest members
-	lose       func(from, to *peer, m *wire.Message) bool
-	holding    bool // messages other than greetings wait for pass or release
-	checkpoint bool // every flush is one
-	messages   int
+	wan      *wan // if set, it carries the messages between honest members
+	lose     func(from, to *peer, m *wire.Message) bool
+	holding  bool // messages other than greetings wait for pass or release
+	rewrite  bool // every flush is one
+	messages int
 }
 
 type peer struct {
@@ -82,8 +82,8 @@ func newCluster(t testing.TB, s setup) *cluster {
 		}
 		p.Member = rig.New(rig.Config{
 			Clock: &c.clock, Engine: p.config(),
-			SyncTime:   func() time.Duration { return c.syncTime },
-			Checkpoint: func() bool { return c.checkpoint },
+			SyncTime: func() time.Duration { return c.syncTime },
+			Rewrite:  func() bool { return c.rewrite },
 		})
 		c.peers = append(c.peers, p)
 	}

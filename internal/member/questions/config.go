@@ -49,7 +49,7 @@ type Config struct {
 
 	// Run must differ each time the member starts.
 	Run uint64
-	// SequenceFloor is above the number of any batch that a lost disk recorded.
+	// SequenceFloor is above the number of any vote batch that a lost disk recorded.
 	SequenceFloor uint64
 	// NeverRestored says that the disk cannot be an old copy, so that votes need
 	// not wait for the peers' greetings. Only a simulation can know that.

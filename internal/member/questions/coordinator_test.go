@@ -49,10 +49,10 @@ func TestFollowerCarriesTheCoordinatorsVote(t *testing.T) {
 }
 
 func TestResentVoteCarriesTheCoordinatorsAfterARestart(t *testing.T) {
-	for _, checkpoint := range []bool{false, true} {
+	for _, rewrite := range []bool{false, true} {
 		c := hideQuorum(t, nil)
 		A, B, _, _ := c.four()
-		c.checkpoint = checkpoint
+		c.rewrite = rewrite
 		c.propose(question, yes, A)
 		c.restart(A)
 		c.pass(A, B)

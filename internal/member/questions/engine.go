@@ -1,4 +1,4 @@
-// Package questions runs many instances of consensus for one member. It batches and
+// Package questions runs many instances of consensus for one member. It groups and
 // signs votes, says what must be on disk before they leave, fetches what is
 // missing, and bounds what a peer can make it hold or do. docs/questions.md is a
 // map of its parts.
@@ -37,7 +37,7 @@ type Engine struct {
 	history *history // decisions and parked proposals, in the archive
 	table   *table   // the instances in memory, and their states
 
-	log      *voteLog  // what we sign, on its way to the disk
+	voteLog  *voteLog  // what we sign, on its way to the disk
 	outbox   *outbox   // and from there to the peers
 	evidence *dossier  // what proves a member faulty
 	courier  *courier  // sends certificates to the peers that a decision has left behind
@@ -64,11 +64,11 @@ func New(config Config) (*Engine, error) {
 	e.quotas = newQuotas(e.env)
 	e.history = &history{env: e.env}
 	e.table = newTable(e.env, e.quotas, e.history)
-	e.log = newVoteLog(e.env, e.table)
+	e.voteLog = newVoteLog(e.env, e.table)
 	e.outbox = &outbox{env: e.env, budgets: e.budgets, links: e.links}
-	e.evidence = newDossier(e.env, e.log)
+	e.evidence = newDossier(e.env, e.voteLog)
 	e.courier = &courier{env: e.env, budgets: e.budgets, links: e.links, history: e.history}
-	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, log: e.log, evidence: e.evidence}
+	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, voteLog: e.voteLog, evidence: e.evidence}
 	e.parking = &parking{env: e.env, links: e.links, table: e.table, history: e.history}
 	e.intake = newIntake(e.env, e.budgets, e.quotas, e.table, e.voter)
 	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history)
@@ -88,12 +88,12 @@ func (e *Engine) Fail(err error) { e.fail(err) }
 // enter begins a call from outside, and reports whether to go on with it.
 func (e *Engine) enter(now time.Duration) bool {
 	e.now = max(e.now, now)
-	return e.err == nil && e.log.recovered
+	return e.err == nil && e.voteLog.recovered
 }
 
 // NextWake returns when to call Tick. Any other call may bring it forward.
 func (e *Engine) NextWake() time.Duration {
-	if e.err != nil || !e.log.recovered {
+	if e.err != nil || !e.voteLog.recovered {
 		return Never
 	}
 	return min(e.table.schedule.next(), e.alarm)
@@ -150,7 +150,7 @@ func (e *Engine) LinkDown(member int) {
 	e.wakeBy(e.now)
 }
 
-// Sift returns the message without the batches that can no longer matter, so
+// Sift returns the message without the vote batches that can no longer matter, so
 // that their signatures need no check. It does not change m.
 func (e *Engine) Sift(now time.Duration, from int, m *wire.Message) *wire.Message {
 	if !e.enter(now) {
@@ -164,12 +164,12 @@ func (e *Engine) Sift(now time.Duration, from int, m *wire.Message) *wire.Messag
 }
 
 // Receive takes in a message from a peer's own link. The caller has verified
-// every batch of m.AppendSigned.
+// every vote batch of m.AppendSigned.
 func (e *Engine) Receive(now time.Duration, from int, m *wire.Message) {
 	if !e.enter(now) {
 		return
 	}
-	if err := e.log.lineage.check(from, m); err != nil {
+	if err := e.voteLog.lineage.check(from, m); err != nil {
 		e.fail(err)
 		return
 	}

@@ -14,7 +14,7 @@ import (
 // taken over. Whatever passes from one engine to the next does so in the archive.
 // docs/epochs.md has the rules.
 
-// Signed is one vote of a batch.
+// Signed is one vote of a vote batch.
 type Signed struct {
 	Batch *vote.Batch
 	Index int

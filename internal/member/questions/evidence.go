@@ -22,13 +22,13 @@ func (e Evidence) Public() api.Evidence {
 // dossier holds what is known against faulty members.
 type dossier struct {
 	*env
-	log       *voteLog
+	voteLog   *voteLog
 	conflicts map[int]Evidence
 	badShare  []bool // by member
 }
 
-func newDossier(e *env, log *voteLog) *dossier {
-	return &dossier{env: e, log: log, conflicts: map[int]Evidence{}, badShare: make([]bool, e.core.Members)}
+func newDossier(e *env, l *voteLog) *dossier {
+	return &dossier{env: e, voteLog: l, conflicts: map[int]Evidence{}, badShare: make([]bool, e.core.Members)}
 }
 
 // keepConflict keeps the first conflict of each member. One proves it faulty,
@@ -41,7 +41,7 @@ func (d *dossier) keepConflict(in *instance, r ref) {
 	other := in.votes.find(member, r.round, !r.value)
 	proof := vote.EncodeEvidence(other.source.batch.Excerpt(int(other.index)), r.source.batch.Excerpt(int(r.index)))
 	d.conflicts[member] = Evidence{vote.Conflict{Member: member, Key: in.key, Round: r.round}, proof}
-	d.log.records = append(d.log.records, d.conflicts[member].record())
+	d.voteLog.records = append(d.voteLog.records, d.conflicts[member].record())
 	d.report(member, "signed both values in one round")
 }
 

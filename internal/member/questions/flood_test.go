@@ -182,7 +182,7 @@ func TestSlowInstanceLetsGoOfLargeBatches(t *testing.T) {
 	c.decide(moment, question)
 }
 
-// The instance would otherwise hold the batch until its next ask, long after.
+// The instance would otherwise hold the vote batch until its next ask, long after.
 func TestLongStalledInstanceLetsGoOfLargeBatches(t *testing.T) {
 	c := newCluster(t, setup{members: "ABCZ"})
 	A, B, C, Z := c.four()
@@ -202,7 +202,7 @@ func TestEndlessFeedIsReadWithinABudget(t *testing.T) {
 	A, B, C, Z := c.four()
 	c.propose(question, yes, A, B, C)
 	c.run(moment)
-	c.checkpoint = true
+	c.rewrite = true
 	c.propose(unlisted, yes, A)
 	c.kill(A) // so that it must look the name up in its archive
 

@@ -21,12 +21,12 @@ func (e *Engine) Footprint() []limit.Use {
 		{What: "questions held on the peers' word", Used: t.questions[heard] + t.questions[recalled], Limit: unbacked},
 		{What: "proposals made during a change of members", Used: len(e.parking.whilePaused), Limit: l.proposed},
 		{What: "recent decisions", Used: len(t.instances) - len(t.schedule), Limit: l.recent},
-		{What: "votes that wait to be signed", Used: len(e.log.casts), Limit: e.log.maxCasts()},
+		{What: "votes that wait to be signed", Used: len(e.voteLog.casts), Limit: e.voteLog.maxCasts()},
 		{What: "proposals in the outbox", Used: e.outbox.votes, Limit: l.outbox},
 		{What: "names being fetched", Used: len(e.catchUp.claims), Limit: peers * maxFetches * maxFetchAsks},
-		{What: "bytes of cached batches", Used: e.history.blobs.bytes, Limit: maxCachedBytes},
+		{What: "bytes of cached vote batches", Used: e.history.blobs.bytes, Limit: maxCachedBytes},
 		{What: "items of evidence", Used: len(e.evidence.conflicts), Limit: e.core.Members},
-		{What: "remembered runs", Used: len(e.log.lineage.runs), Limit: maxRuns},
+		{What: "remembered runs", Used: len(e.voteLog.lineage.runs), Limit: maxRuns},
 		e.pinnedBytes(),
 	}
 	fullest := e.peerFootprint(0)
@@ -66,12 +66,12 @@ const (
 	maxListingSize = wire.MaxListing * (vote.MaxName + 4)
 	// maxPinnedPerVote is a vote that is cut out with its path, and the longest name.
 	maxPinnedPerVote = 2 * pathSize
-	// pinnedSlack is for whole batches, most of whose votes are done with. Each is
+	// pinnedSlack is for whole vote batches, most of whose votes are done with. Each is
 	// cut down when an instance that still points into it stalls.
 	pinnedSlack = 16 * vote.MaxBatch * pathSize
 )
 
-// pinnedBytes gives the member whose batches take the most memory. A member can sign
+// pinnedBytes gives the member whose vote batches take the most memory. A member can sign
 // two votes in each round that an instance has reached. Its later ones are on the
 // quotas of those who send them.
 func (e *Engine) pinnedBytes() limit.Use {

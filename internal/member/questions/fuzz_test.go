@@ -56,7 +56,7 @@ func FuzzReceive(f *testing.F) {
 	f.Fuzz(func(t *testing.T, shares bool, schedule byte, first, second, third []byte) {
 		c := lonely(t, shares)
 		A := c.peers[0]
-		c.checkpoint = schedule&1 != 0
+		c.rewrite = schedule&1 != 0
 		for i, data := range [][]byte{first, second, third} {
 			if m, err := wire.Decode(data); err == nil {
 				c.peers[1+int(schedule>>(2*i+2)&3)%3].sends(m, A)
@@ -113,7 +113,7 @@ func TestLogWithAVoteFromNowhereIsRefused(t *testing.T) {
 func FuzzReplay(f *testing.F) {
 	for _, shares := range []bool{false, true} {
 		c := lonely(f, shares)
-		c.checkpoint = true
+		c.rewrite = true
 		c.peers[1].sends(seedMessages(c)[0], c.peers[0])
 		records := c.peers[0].VoteLog.Records()
 		for i := range records {
@@ -127,8 +127,8 @@ func FuzzReplay(f *testing.F) {
 		}
 		e.LinkUp(0, 1)
 		e.Tick(time.Minute)
-		if len(e.Checkpoint()) == 0 {
-			t.Fatal("a checkpoint has no records")
+		if len(e.Rewrite()) == 0 {
+			t.Fatal("a rewrite has no records")
 		}
 		e.Synced(time.Minute)
 	})

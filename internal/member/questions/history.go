@@ -72,7 +72,7 @@ func (h *history) park(key vote.Key, proposal bool) {
 }
 
 // store appends decisions, and calls stored after each. A decision only points at
-// its votes, so each batch is stored once.
+// its votes, so each vote batch is stored once.
 func (h *history) store(decisions []decision, stored func(*instance)) {
 	if decisions = h.storeTransient(decisions, stored); len(decisions) == 0 {
 		return
@@ -98,7 +98,7 @@ func (h *history) store(decisions []decision, stored func(*instance)) {
 }
 
 // storeBatches stores the votes that the archive lacks. It returns the excerpts
-// that stand for the batches that were not worth storing whole.
+// that stand for the vote batches that were not worth storing whole.
 func (h *history) storeBatches(decisions []decision) cuttings {
 	unstored := h.refs[:0]
 	for _, d := range decisions {

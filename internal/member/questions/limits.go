@@ -69,6 +69,6 @@ const (
 	maxWaitingAsks = maxFetches*maxFetchAsks + wire.MaxAsks
 )
 
-// smallBatch is the number of votes below which a batch is likely to hold fresh
+// smallBatch is the number of votes below which a vote batch is likely to hold fresh
 // questions and not a backlog. It is let through where a larger one is held up.
 const smallBatch = 64

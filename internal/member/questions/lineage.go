@@ -12,12 +12,12 @@ import (
 // remembers. To go on could mean signing both values.
 var ErrStale = errors.New("this member's data is older than what it has signed")
 
-// lineage numbers our batches, and remembers which of our runs signed which. That
-// tells us when a peer holds a batch that our disk has never had.
+// lineage numbers our vote batches, and remembers which of our runs signed which. That
+// tells us when a peer holds a vote batch that our disk has never had.
 type lineage struct {
 	self     int
 	floor    uint64 // the numbers up to here went with a lost disk
-	sequence uint64 // of our latest batch
+	sequence uint64 // of our latest vote batch
 	runs     []run  // the latest, oldest first
 }
 
@@ -38,7 +38,7 @@ func (l *lineage) beginRun(id, first uint64) {
 	}
 }
 
-// forgotten reports whether our disk gives a batch's number to another run. A batch
+// forgotten reports whether our disk gives a vote batch's number to another run. A vote batch
 // is synced before it leaves, so then the disk is an old copy. No peer can fake that.
 func (l *lineage) forgotten(h vote.Header) bool {
 	if h.Signer != l.self || h.Sequence <= l.floor {
@@ -52,12 +52,12 @@ func (l *lineage) forgotten(h vote.Header) bool {
 	return false
 }
 
-// check returns ErrStale if a message shows a batch that we have forgotten.
+// check returns ErrStale if a message shows a vote batch that we have forgotten.
 func (l *lineage) check(from int, m *wire.Message) error {
 	var space [4]*vote.Batch
 	for _, b := range m.AppendSigned(space[:0]) {
 		if l.forgotten(b.Header) {
-			return fmt.Errorf("%w: member %d holds its batch %d, which its vote log never had", ErrStale, from, b.Sequence)
+			return fmt.Errorf("%w: member %d holds its vote batch %d, which its vote log never had", ErrStale, from, b.Sequence)
 		}
 	}
 	return nil

@@ -8,7 +8,7 @@ import (
 )
 
 // links knows which peers are connected, and exchanges greetings with them. A
-// greeting shows a member the latest batch that it has signed, and so tells it if
+// greeting shows a member the latest vote batch that it has signed, and so tells it if
 // its disk is an old copy.
 type links struct {
 	*env
@@ -19,7 +19,7 @@ type links struct {
 type link struct {
 	connected, greeted bool
 	greetAt            time.Duration // when to greet again, if it has not greeted us
-	witness            *vote.Batch   // its latest batch, perhaps unverified: only it gets it back
+	witness            *vote.Batch   // its latest vote batch, perhaps unverified: only it gets it back
 }
 
 func newLinks(e *env) *links { return &links{env: e, peers: make([]link, e.core.Members)} }
@@ -60,7 +60,7 @@ func (l *links) connectedPeers() []int {
 	return members
 }
 
-// witness keeps the latest of a peer's own batches, for our next greeting.
+// witness keeps the latest of a peer's own vote batches, for our next greeting.
 func (l *links) witness(member int, batches []*vote.Batch) {
 	p := &l.peers[member]
 	for _, b := range batches {

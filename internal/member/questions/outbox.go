@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// outbox sends our durable batches to all peers. Most leave at once. Those that
+// outbox sends our durable vote batches to all peers. Most leave at once. Those that
 // only add to a backlog of proposals without support go as bulk, and no faster than
 // a peer with no room for them can turn them away. So no backlog is a flood, however
 // large our MaxPending.
@@ -14,14 +14,14 @@ type outbox struct {
 	budgets *budgets // the pace is our own account of waste, which nothing else uses
 	links   *links
 
-	waiting []signedBatch // oldest first
-	votes   int           // in waiting
-	excused uint64        // how many of our decisions have paid for a proposal
+	waiting []signedVoteBatch // oldest first
+	votes   int               // in waiting
+	excused uint64            // how many of our decisions have paid for a proposal
 }
 
-// post sends a batch, or leaves it for drain. One that must wait for greetings goes
+// post sends a vote batch, or leaves it for drain. One that must wait for greetings goes
 // out with the asks that follow them.
-func (o *outbox) post(signed signedBatch) {
+func (o *outbox) post(signed signedVoteBatch) {
 	switch {
 	case !o.links.confirmed():
 	case !signed.backlog || len(signed.casts) < smallBatch && o.turnAt(signed) <= o.now:
@@ -33,7 +33,7 @@ func (o *outbox) post(signed signedBatch) {
 	}
 }
 
-// drain sends the waiting batches whose turn has come.
+// drain sends the waiting vote batches whose turn has come.
 func (o *outbox) drain() (next time.Duration) {
 	for len(o.waiting) > 0 {
 		oldest := o.waiting[0]
@@ -44,18 +44,18 @@ func (o *outbox) drain() (next time.Duration) {
 			o.broadcast(oldest)
 		} else if o.votes <= o.limits.outbox {
 			return at
-		} // and otherwise it is left to reminders, like a batch that a link has lost
-		o.waiting[0], o.waiting = signedBatch{}, o.waiting[1:]
+		} // and otherwise it is left to reminders, like a vote batch that a link has lost
+		o.waiting[0], o.waiting = signedVoteBatch{}, o.waiting[1:]
 		o.votes -= len(oldest.casts)
 	}
 	return Never
 }
 
-func (o *outbox) turnAt(signed signedBatch) time.Duration {
+func (o *outbox) turnAt(signed signedVoteBatch) time.Duration {
 	return o.budgets.batchAt(o.config.Self, waste, len(signed.casts))
 }
 
-func (o *outbox) broadcast(signed signedBatch) {
+func (o *outbox) broadcast(signed signedVoteBatch) {
 	if signed.backlog {
 		o.pay(signed)
 	}
@@ -66,10 +66,10 @@ func (o *outbox) broadcast(signed signedBatch) {
 	}
 }
 
-// pay charges us twice what a peer counts for turning a batch away. Each decision
+// pay charges us twice what a peer counts for turning a vote batch away. Each decision
 // pays for one proposal, as it does at the peer, so that a member that is merely
 // ahead of the others keeps its speed.
-func (o *outbox) pay(signed signedBatch) {
+func (o *outbox) pay(signed signedVoteBatch) {
 	decisions := o.stats.DecidedYes + o.stats.DecidedNo
 	o.excused = max(o.excused, decisions-min(decisions, usualMaxPending/6))
 	unpaid := len(signed.casts) - int(min(decisions-o.excused, uint64(len(signed.casts))))

@@ -15,7 +15,7 @@ type work struct {
 	leaves       int // votes hashed into their tree, or names found in memory
 	misses       int // names that the archive lacks
 	lookups      int // names in the archive
-	reads        int // batches read from the archive
+	reads        int // vote batches read from the archive
 	certificates int // decisions found there, read and sent
 	instances    int // made, kept a while and dropped
 	signatures   int
@@ -40,21 +40,21 @@ func (w work) price() time.Duration {
 		time.Duration(w.forgeries)*250*time.Millisecond // the most that checking one message takes
 }
 
-// batchOverhead is the handling of any batch, counted as bytes.
+// batchOverhead is the handling of any vote batch, counted as bytes.
 const batchOverhead = 250
 
-// voteSize is what a vote takes in its batch, without a threshold share.
+// voteSize is what a vote takes in its vote batch, without a threshold share.
 func voteSize(key vote.Key) int { return len(key) + 8 }
 
-// drop counts a batch that is of no use. It is read and copied, and its names are
+// drop counts a vote batch that is of no use. It is read and copied, and its names are
 // hashed to look them up.
 func (w *work) drop(size int) { w.bytes += 4 * (batchOverhead + size) }
 
-// trim counts a batch that is mostly of no use. All of it is read, copied, hashed
+// trim counts a vote batch that is mostly of no use. All of it is read, copied, hashed
 // for its check, and hashed again to cut out the rest.
 func (w *work) trim(size int) { w.bytes += 12 * (batchOverhead + size) }
 
-// check counts the verifying of a batch.
+// check counts the verifying of a vote batch.
 func (w *work) check(b *vote.Batch) {
 	if b.Signer == vote.GroupSigner {
 		w.pairings++
@@ -77,7 +77,7 @@ func (w *work) find(s standing) {
 }
 
 // split counts the sender's own signatures in a message, but for one. A member
-// sends each batch as it signs it, and several at once only to resend them. A liar
+// sends each vote batch as it signs it, and several at once only to resend them. A liar
 // could sign each vote apart, and every check would be of use.
 func (w *work) split(from int, m *wire.Message) {
 	signatures := len(m.Own)
@@ -99,7 +99,7 @@ func (w *work) discard(request *wire.Request) {
 	}
 }
 
-// cut counts the making of an excerpt, which hashes the whole batch.
+// cut counts the making of an excerpt, which hashes the whole vote batch.
 func (w *work) cut(b *vote.Batch) {
 	w.reads++
 	w.bytes += batchOverhead + b.Size()

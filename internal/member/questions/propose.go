@@ -49,7 +49,7 @@ func (e *Engine) Propose(now time.Duration, proposals []Proposal) (Ticket, error
 	if refusal != nil {
 		call.withdraw()
 	} else if logged := call.accept(); !logged {
-		ticket.Flush = e.log.await()
+		ticket.Flush = e.voteLog.await()
 	}
 	e.voter.settle()
 	return ticket, refusal

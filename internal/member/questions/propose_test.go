@@ -132,10 +132,10 @@ func TestLonelyNamesLeaveRoomForTheRest(t *testing.T) {
 }
 
 func TestParkedProposalIsNeverTakenBack(t *testing.T) {
-	for _, checkpoint := range []bool{false, true} {
+	for _, rewrite := range []bool{false, true} {
 		c, keys := parkLonely(t)
 		A, B, _, _ := c.four()
-		c.checkpoint = checkpoint
+		c.rewrite = rewrite
 		c.propose(unlisted, yes, A)
 		c.restart(A, B)
 		for _, key := range keys {

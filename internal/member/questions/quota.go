@@ -29,7 +29,7 @@ type quota struct {
 
 type charge struct {
 	in      *instance
-	checked bool // this vote stands for the check of its batch's signature
+	checked bool // this vote stands for the check of its vote batch's signature
 }
 
 func newQuotas(e *env) *quotas { return &quotas{env: e, peers: make([][2]quota, e.core.Members)} }

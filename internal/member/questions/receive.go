@@ -32,13 +32,13 @@ func (t *intake) receive(from int, m *wire.Message, wasted *work) (certified int
 // forget drops an instance that no peer vouches for any more.
 func (t *intake) forget(in *instance) { t.table.move(in, dropped) }
 
-// wantedVote is a vote of the batch in hand that an instance has a use for.
+// wantedVote is a vote of the vote batch in hand that an instance has a use for.
 type wantedVote struct {
 	in    *instance
 	index int
 }
 
-// receiveBatch reports whether the batch held a new, valid vote.
+// receiveBatch reports whether the vote batch held a new, valid vote.
 func (t *intake) receiveBatch(a arrival, wasted *work) (useful bool) {
 	src, taken, size := &source{batch: a.Batch}, t.wanted[:0], a.Size()
 	for i := range a.Len() {
@@ -85,14 +85,14 @@ func (t *intake) receiveVote(a arrival, in *instance, r ref, firstOfBatch bool) 
 		r.source.uses++
 	}
 	in.lastVote = t.now
-	if in.stall.tries > 0 { // its next wake may be far off, and would pin this batch
+	if in.stall.tries > 0 { // its next wake may be far off, and would pin this vote batch
 		t.table.schedule.advance(in, t.now+t.delays(stallWait))
 	}
 	return true, valid
 }
 
 // keepOnly points the instances at an excerpt of the votes that they have taken.
-// Only then is it known which those are: a batch may repeat one vote as padding.
+// Only then is it known which those are: a vote batch may repeat one vote as padding.
 func keepOnly(src *source, taken []wantedVote) {
 	indexes := make([]int, len(taken))
 	for i, w := range taken {
@@ -104,7 +104,7 @@ func keepOnly(src *source, taken []wantedVote) {
 	}
 }
 
-// receiveCertificates decides each instance for which the batches hold enough
+// receiveCertificates decides each instance for which the vote batches hold enough
 // votes, however far ahead their round is. It returns how many there were.
 func (t *intake) receiveCertificates(batches []*vote.Batch, wasted *work) (certified int) {
 	if len(batches) == 0 {
@@ -130,7 +130,7 @@ func (t *intake) receiveCertificates(batches []*vote.Batch, wasted *work) (certi
 	return certified
 }
 
-// byBallot sorts the batches' votes by what they say. The ballots are in the order of
+// byBallot sorts the vote batches' votes by what they say. The ballots are in the order of
 // their first votes.
 func byBallot(batches []*vote.Batch) (sources []*source, ballots []vote.Ballot, votes map[vote.Ballot][]ref) {
 	sources, votes = make([]*source, len(batches)), map[vote.Ballot][]ref{}

@@ -12,8 +12,8 @@ import (
 
 // The first byte of a record in the vote log. A new layout takes a new kind.
 const (
-	ownRecord      = 1 // a batch of our votes
-	reliedRecord   = 2 // a batch with votes that ours rely on
+	ownRecord      = 1 // one of our vote batches
+	reliedRecord   = 2 // a vote batch with votes that ours rely on
 	evidenceRecord = 3 // two conflicting votes
 	stateRecord    = 4 // our runs, the archive's length, and our place in each peer's feed
 )
@@ -22,7 +22,7 @@ func batchRecord(kind byte, b *vote.Batch) []byte {
 	return b.Append(append(make([]byte, 0, 1+b.Size()), kind))
 }
 
-type replayedBatch struct {
+type replayedVoteBatch struct {
 	source *source
 	own    bool
 }
@@ -32,7 +32,7 @@ func (e *Engine) Replay(record []byte) error {
 	r := codec.NewReader(record)
 	switch kind := r.Byte(); kind {
 	case ownRecord, reliedRecord:
-		e.log.replay(r, kind == ownRecord)
+		e.voteLog.replay(r, kind == ownRecord)
 	case evidenceRecord:
 		if err := e.evidence.replay(r.Bytes(len(r.Rest()))); err != nil {
 			r.Fail(err)
@@ -61,7 +61,7 @@ func (l *voteLog) replay(r *codec.Reader, own bool) {
 			l.lineage.sequence = b.Sequence
 			l.lineage.beginRun(b.Run, b.Sequence)
 		}
-		l.replayed = append(l.replayed, replayedBatch{&source{batch: b, logged: l.generation}, own})
+		l.replayed = append(l.replayed, replayedVoteBatch{&source{batch: b, logged: l.generation}, own})
 	}
 }
 
@@ -81,19 +81,19 @@ func (l *voteLog) eachReplayed(own bool, visit func(r ref, key vote.Key)) {
 func (e *Engine) Start(now time.Duration) {
 	e.now = now
 	e.restoreRounds()
-	e.log.eachReplayed(true, func(r ref, key vote.Key) {
+	e.voteLog.eachReplayed(true, func(r ref, key vote.Key) {
 		if in := e.table.undecided(key); in != nil {
 			e.voter.takeOwn(in, r)
 		}
 	})
-	e.log.eachReplayed(false, func(r ref, key vote.Key) {
+	e.voteLog.eachReplayed(false, func(r ref, key vote.Key) {
 		in := e.table.undecided(key)
 		if in != nil && wants(standing{live: in}, int(r.signer), vote.Ballot{Round: r.round, Value: r.value}, consensus.SecondHand) {
 			e.voter.take(in, r, consensus.SecondHand)
 		}
 	})
-	e.log.replayed, e.log.recovered = nil, true
-	e.log.lineage.beginRun(e.config.Run, e.log.lineage.sequence+1)
+	e.voteLog.replayed, e.voteLog.recovered = nil, true
+	e.voteLog.lineage.beginRun(e.config.Run, e.voteLog.lineage.sequence+1)
 	e.table.restored = len(e.table.schedule)
 	e.catchUp.start()
 	e.parking.start()
@@ -102,7 +102,7 @@ func (e *Engine) Start(now time.Duration) {
 }
 
 // maxMissingRounds is how many of our votes may be missing before one that the
-// vote log has. A checkpoint keeps a small batch whole, with a stray vote of some
+// vote log has. A rewrite keeps a small vote batch whole, with a stray vote of some
 // decided instance, and that instance is undecided again if the archive is lost.
 // There is a limit because a core takes memory for each round up to its own.
 const maxMissingRounds = 1 << 16
@@ -111,8 +111,8 @@ const maxMissingRounds = 1 << 16
 // that it is in the right round.
 func (e *Engine) restoreRounds() {
 	var signed uint64
-	e.log.eachReplayed(true, func(ref, vote.Key) { signed++ })
-	e.log.eachReplayed(true, func(r ref, key vote.Key) {
+	e.voteLog.eachReplayed(true, func(ref, vote.Key) { signed++ })
+	e.voteLog.eachReplayed(true, func(r ref, key vote.Key) {
 		s := e.table.standing(key)
 		if s.decided() || r.round == 0 && s.record.kind == parked {
 			return

@@ -24,8 +24,8 @@ func TestUsualCaseSendsOnlyVotes(t *testing.T) {
 		t.Errorf("decided %+v", got)
 	}
 	c.run(delay)
-	if stats := c.peers[0].Engine.Stats(); stats.Batches > 2 || stats.DecidedNo != 100 {
-		t.Errorf("%d batches for %d decisions", stats.Batches, stats.DecidedNo)
+	if stats := c.peers[0].Engine.Stats(); stats.VoteBatches > 2 || stats.DecidedNo != 100 {
+		t.Errorf("%d batches for %d decisions", stats.VoteBatches, stats.DecidedNo)
 	}
 }
 
@@ -154,7 +154,7 @@ func TestMemberGetsTheRoundsThatItMissed(t *testing.T) {
 				c.kill(C)
 				dragOut(c, rounds)
 				if restart {
-					c.checkpoint = true
+					c.rewrite = true
 					c.propose(question, yes, A)
 					c.restart(A, B)
 				}

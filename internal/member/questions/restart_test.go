@@ -37,11 +37,11 @@ func TestVoteIsOnDiskBeforeItLeaves(t *testing.T) {
 
 func TestRestartedMemberStillProvesItsVote(t *testing.T) {
 	eachScheme(t, func(t *testing.T, ring *keyring.Ring) {
-		for _, checkpoint := range []bool{false, true} {
+		for _, rewrite := range []bool{false, true} {
 			c := showOneAlone(t, setup{ring: ring})
 			A := c.get('A')
 			for range 2 { // the second time, from what it has itself recovered
-				c.checkpoint = checkpoint
+				c.rewrite = rewrite
 				c.propose(question, yes, A)
 				c.proposeAll(names(fmt.Sprint(c.clock.Now()), 1), yes, A)
 				c.restart(A)
@@ -129,7 +129,7 @@ func TestMembersKilledAtAnyMomentResume(t *testing.T) {
 				c := newCluster(t, s)
 				A, B, C, Z := c.four()
 				c.random = rand.New(rand.NewPCG(uint64(after), uint64(variant)))
-				c.checkpoint = variant&2 != 0
+				c.rewrite = variant&2 != 0
 				c.propose(unlisted, yes, A)
 				c.propose(unlisted, no, B, C)
 				c.runUntil(moment, "the proposals", func() bool { return len(A.voted)+len(B.voted)+len(C.voted) >= 3 })
@@ -163,7 +163,7 @@ func TestOthersDecideAfterTheDeciderRestarts(t *testing.T) {
 		for _, restart := range []bool{false, true} {
 			c := decideAlone(t, ring, unlisted)
 			if A := c.get('A'); restart {
-				c.checkpoint = true // only the archive now knows of it
+				c.rewrite = true // only the archive now knows of it
 				c.propose(question, yes, A)
 				c.restart(A)
 			}
@@ -198,7 +198,7 @@ func TestDecidedNameIsNeverForgotten(t *testing.T) {
 	}
 	tempt()
 
-	c.checkpoint = true
+	c.rewrite = true
 	c.propose(unlisted, yes, A)
 	c.restart(A)
 	tempt()
@@ -226,17 +226,17 @@ func TestUnreadableArchiveStopsTheEngine(t *testing.T) {
 	}
 }
 
-func TestCheckpointKeepsOnlyWhatIsUndecided(t *testing.T) {
+func TestRewriteKeepsOnlyWhatIsUndecided(t *testing.T) {
 	c := newCluster(t, setup{members: "ABCZ"})
 	A, B, C, _ := c.four()
 	keys := names("name", 1000)
-	c.proposeAll(append(keys, question), yes, A) // one batch, with one name that stays open
+	c.proposeAll(append(keys, question), yes, A) // one vote batch, with one name that stays open
 	c.proposeAll(keys, yes, B, C)
 	c.decide(moment, keys[len(keys)-1])
 	c.run(20 * delay)
 
 	before := A.logBytes()
-	c.checkpoint = true
+	c.rewrite = true
 	c.propose(unlisted, yes, A)
 	if after := A.logBytes(); after > 1000 {
 		t.Errorf("the log had %d bytes, and still has %d", before, after)
@@ -257,7 +257,7 @@ func TestEvidenceOutlivesRestarts(t *testing.T) {
 	if !slices.Equal(A.faults, []int{Z.number}) || len(A.VoteLog.Records()) != 1 {
 		t.Fatalf("A reports %v, and writes %d records", A.faults, len(A.VoteLog.Records()))
 	}
-	for _, c.checkpoint = range []bool{false, true, false} {
+	for _, c.rewrite = range []bool{false, true, false} {
 		c.proposeAll(names(fmt.Sprint(c.clock.Now()), 1), yes, A)
 		c.restart(A)
 		evidence := A.Engine.Evidence()

@@ -22,7 +22,7 @@ func (e *ContradictionError) Error() string {
 	return fmt.Sprintf("the backups prove opposite decisions for %q", e.Key.Name())
 }
 
-// maxChecked bounds how many batches a Copy remembers as checked or as stored.
+// maxChecked bounds how many vote batches a Copy remembers as checked or as stored.
 const maxChecked = 1 << 20
 
 // Copy is the archive of decisions in a backup, which may come from a liar.
@@ -69,7 +69,7 @@ func (c *Copy) certificate(key vote.Key) (Outcome, []ref, error) {
 		outcome.Term = uint16(len(c.earlier))
 	}
 	if err == nil && len(entry.Payload) > 2*binary.MaxVarintLen64*rules.Members {
-		err = errUnproved // before it makes us load a batch for each vote
+		err = errUnproved // before it makes us load a vote batch for each vote
 	}
 	var refs []ref
 	if err == nil {

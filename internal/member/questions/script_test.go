@@ -57,7 +57,7 @@ func ballots(keys []vote.Key, round uint32, value bool) []vote.Ballot {
 	return list
 }
 
-// sign returns a list of one batch, as a faulty member would make it.
+// sign returns a list of one vote batch, as a faulty member would make it.
 func (p *peer) sign(ballots ...vote.Ballot) []*vote.Batch {
 	rules, secrets := p.c.ring.Rules, p.c.ring.Secrets[p.number]
 	votes := make([]vote.Vote, len(ballots))

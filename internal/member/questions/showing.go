@@ -17,7 +17,7 @@ type showing struct {
 	sources map[*source]shownPart
 }
 
-// shownPart is what a message has of one batch so far.
+// shownPart is what a message has of one vote batch so far.
 type shownPart struct{ latest, size int }
 
 func (s *showing) len() int { return len(s.certificates) + len(s.relayed) + len(s.own) }
@@ -48,7 +48,7 @@ func (s *showing) addVotes(c *consensus.Config, in *instance, first, last uint32
 	s.meter(s.relayed[relayed:])
 }
 
-// meter counts votes that have just been added. Neighbours in a batch share a path.
+// meter counts votes that have just been added. Neighbours in a vote batch share a path.
 func (s *showing) meter(refs []ref) {
 	if s.sources == nil {
 		s.sources = map[*source]shownPart{}

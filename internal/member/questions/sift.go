@@ -8,7 +8,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
-// sift returns the message without the batches that have no vote to admit.
+// sift returns the message without the vote batches that have no vote to admit.
 func (t *intake) sift(from int, m *wire.Message, wasted *work) *wire.Message {
 	t.recalls = 0
 	var groupProofs []vote.Ballot // each is so costly to check that a repeat must not pass

@@ -6,7 +6,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// source is a verified batch that instances point into.
+// source is a verified vote batch that instances point into.
 type source struct {
 	batch     *vote.Batch
 	held      int    // its votes in undecided instances
@@ -45,8 +45,8 @@ func (s *source) ref(index int, b vote.Ballot) ref {
 // pathSize is about what one vote takes when it is cut out with its path.
 const pathSize = 512
 
-// worthWhole reports whether a batch is no larger than this many of its votes
-// would be on their own. If not, only those are kept, so that padding a batch
+// worthWhole reports whether a vote batch is no larger than this many of its votes
+// would be on their own. If not, only those are kept, so that padding a vote batch
 // gains a liar nothing.
 func worthWhole(b *vote.Batch, votes int) bool { return b.Size() <= votes*pathSize }
 
@@ -75,7 +75,7 @@ func bySource(refs []ref, visit func(s *source, indexes []int)) {
 	}
 }
 
-// excerpts returns batches that show these votes and no others.
+// excerpts returns vote batches that show these votes and no others.
 func excerpts(refs []ref) []*vote.Batch {
 	var batches []*vote.Batch
 	bySource(refs, func(s *source, indexes []int) { batches = append(batches, s.batch.Excerpt(indexes...)) })
@@ -107,7 +107,7 @@ func (c cuttings) redirect(in *instance) {
 	}
 }
 
-// shrinkSources keeps slow instances from pinning large batches, whose other
+// shrinkSources keeps slow instances from pinning large vote batches, whose other
 // votes have long been done with.
 func shrinkSources(slow []*instance) {
 	var refs []ref
@@ -127,7 +127,7 @@ func shrinkSources(slow []*instance) {
 	}
 }
 
-// recycle keeps the space of a list of refs, without pinning their batches.
+// recycle keeps the space of a list of refs, without pinning their vote batches.
 func recycle(refs []ref) []ref {
 	clear(refs)
 	return refs[:0]

@@ -93,7 +93,7 @@ func (t *table) open(key vote.Key, s standing) *instance {
 	}
 	t.opened++
 	in := &instance{
-		key:     vote.Key(strings.Clone(string(key))), // or it would pin a batch
+		key:     vote.Key(strings.Clone(string(key))), // or it would pin a vote batch
 		serial:  t.opened,
 		core:    consensus.New(&t.core),
 		votes:   make(heldVotes, 0, min(2*t.core.Members, 8)),

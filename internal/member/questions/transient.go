@@ -10,10 +10,10 @@ import (
 
 // Transient keeps the decisions that are forgotten in the end: those of the log's
 // instances. Users' questions never are. The caller syncs it whenever it must sync the
-// Archive for a checkpoint.
+// Archive for a rewrite of the vote log.
 type Transient interface {
 	// Forgotten reports whether an instance is over for good, whatever its value was. That
-	// must be durable no later than the next checkpoint.
+	// must be durable no later than the next rewrite of the vote log.
 	Forgotten(key vote.Key) bool
 	// Takes reports whether a new decision belongs here, and not in the Archive.
 	Takes(key vote.Key) bool
@@ -22,9 +22,9 @@ type Transient interface {
 	Tag(key vote.Key) (tag uint64, found bool, err error)
 	Payload(key vote.Key) (payload []byte, found bool, err error)
 
-	// PutBatch keeps a batch of votes for as long as any of some decisions. Its id is above 0.
+	// PutBatch keeps a vote batch for as long as any of some decisions. Its id is above 0.
 	PutBatch(keys []vote.Key, batch []byte) (id uint64, err error)
-	// Outlasts reports whether a batch, or none for id 0, is kept for as long as a decision.
+	// Outlasts reports whether a vote batch, or none for id 0, is kept for as long as a decision.
 	Outlasts(id uint64, key vote.Key) bool
 	Batch(id uint64) ([]byte, error)
 }

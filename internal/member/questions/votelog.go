@@ -9,7 +9,7 @@ import (
 
 // voteLog signs our votes, and makes the records that must be durable before they
 // leave. One flush is under way at a time, and what piles up meanwhile makes the
-// next batch.
+// next vote batch.
 type voteLog struct {
 	*env
 	table   *table
@@ -20,11 +20,11 @@ type voteLog struct {
 	records [][]byte // for the next flush
 	awaited bool     // a ticket names the next flush
 
-	syncing          []signedBatch
+	syncing          []signedVoteBatch
 	flushes, durable uint64
-	generation       uint64 // counts checkpoints
+	generation       uint64 // counts rewrites
 
-	replayed  []replayedBatch
+	replayed  []replayedVoteBatch
 	recovered bool
 
 	refs []ref // reused between flushes
@@ -37,8 +37,8 @@ type cast struct {
 	value bool
 }
 
-// signedBatch is our batch, on its way to the disk and the peers.
-type signedBatch struct {
+// signedVoteBatch is our vote batch, on its way to the disk and the peers.
+type signedVoteBatch struct {
 	source   *source
 	casts    []cast
 	messages []*wire.Message
@@ -95,7 +95,7 @@ func (l *voteLog) flush() [][]byte {
 }
 
 // setBacklogApart picks out the proposals that nobody else has made, once many
-// such are waiting. They get batches of their own, so that no vote waits with them.
+// such are waiting. They get vote batches of their own, so that no vote waits with them.
 func (l *voteLog) setBacklogApart(casts []cast) (prompt, backlog []cast) {
 	if !l.table.backlogged() {
 		return casts, nil
@@ -123,8 +123,8 @@ func (l *voteLog) signAll(records [][]byte, casts []cast, backlog bool) [][]byte
 	return records
 }
 
-// synced returns the batches of the last flush, which may now leave.
-func (l *voteLog) synced() []signedBatch {
+// synced returns the vote batches of the last flush, which may now leave.
+func (l *voteLog) synced() []signedVoteBatch {
 	batches := l.syncing
 	l.syncing, l.durable = nil, l.flushes
 	return batches
@@ -137,7 +137,7 @@ func (l *voteLog) reliedOn(refs []ref, c cast) []ref {
 	return c.in.votes.appendFollowed(refs, &l.core, c.round, c.value)
 }
 
-// logRefs appends records for those of the votes that the log lacks.
+// logRefs appends records for those of the votes that the vote log lacks.
 func (l *voteLog) logRefs(records [][]byte, kind byte, refs []ref) [][]byte {
 	refs = slices.DeleteFunc(refs, func(r ref) bool { return r.source.logged == l.generation })
 	bySource(refs, func(s *source, indexes []int) {
@@ -153,7 +153,7 @@ func (l *voteLog) logRefs(records [][]byte, kind byte, refs []ref) [][]byte {
 // attachedPerMessage leaves room in a frame for the votes themselves.
 const attachedPerMessage = wire.MaxVotes - 2*vote.MaxBatch
 
-func (l *voteLog) sign(casts []cast) signedBatch {
+func (l *voteLog) sign(casts []cast) signedVoteBatch {
 	votes := make([]vote.Vote, len(casts))
 	var carried, proofs []ref
 	for i, c := range casts {
@@ -167,12 +167,12 @@ func (l *voteLog) sign(casts []cast) signedBatch {
 		}
 	}
 	l.lineage.sequence++
-	l.stats.Batches++
+	l.stats.VoteBatches++
 	l.stats.Votes += uint64(len(votes))
 	header := vote.Header{Signer: l.config.Self, Run: l.config.Run, Sequence: l.lineage.sequence}
 	batch := l.config.Rules.Sign(l.config.Signer, header, votes...)
 
-	signed := signedBatch{source: &source{batch: batch, uses: len(votes), logged: l.generation}, casts: casts}
+	signed := signedVoteBatch{source: &source{batch: batch, uses: len(votes), logged: l.generation}, casts: casts}
 	for ; len(proofs) > attachedPerMessage; proofs = proofs[attachedPerMessage:] {
 		signed.messages = append(signed.messages, &wire.Message{Relayed: excerpts(proofs[:attachedPerMessage])})
 	}
@@ -180,11 +180,11 @@ func (l *voteLog) sign(casts []cast) signedBatch {
 	return signed
 }
 
-// startAnew begins a new log. It appends our votes in the undecided instances, and
+// startAnew begins a new vote log. It appends our votes in the undecided instances, and
 // what they rely on.
 func (l *voteLog) startAnew(records [][]byte) [][]byte {
 	l.generation++
-	l.records = nil // only evidence waits there, and a checkpoint has all of it
+	l.records = nil // only evidence waits there, and a rewrite has all of it
 	var own, relied []ref
 	for _, in := range l.table.schedule {
 		for _, r := range in.votes {

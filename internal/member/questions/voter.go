@@ -13,7 +13,7 @@ type voter struct {
 	budgets  *budgets
 	table    *table
 	history  *history
-	log      *voteLog
+	voteLog  *voteLog
 	evidence *dossier
 	courier  *courier
 
@@ -92,7 +92,7 @@ func (v *voter) run(in *instance) {
 			v.table.schedule.advance(in, v.nextWake(in))
 			return
 		case effect.Kind == consensus.Cast:
-			v.log.add(cast{in, effect.Round, effect.Value})
+			v.voteLog.add(cast{in, effect.Round, effect.Value})
 			in.stall = patience{since: v.now, active: true}
 			in.votes = slices.Grow(in.votes, max(0, 2*v.core.Members-len(in.votes)))
 		case effect.Kind == consensus.StartTimer:

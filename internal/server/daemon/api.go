@@ -18,7 +18,7 @@ type API struct {
 	home        *home.Home
 	certificate *tls.Certificate // nil without TLS
 	logger      *slog.Logger
-	queue       *LogQueue // nil unless the logger writes to one
+	queue       *OutputQueue // nil unless the logger writes to one
 }
 
 // LoadAPI reads the API's certificate, so that a bad one is refused before the

@@ -35,7 +35,7 @@ func Start(dir string, logger *slog.Logger) (*Daemon, error) { return StartQueue
 
 // StartQueued is Start for a logger that writes to a queue, whose losses the
 // metrics then show.
-func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
+func StartQueued(dir string, logger *slog.Logger, queue *OutputQueue) (*Daemon, error) {
 	h, err := home.Load(dir)
 	if err != nil {
 		return nil, err
@@ -45,7 +45,7 @@ func StartQueued(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, err
 
 // Join is StartQueued for a member that the cluster file need not list yet. The member
 // waits to be admitted, and copies the history.
-func Join(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
+func Join(dir string, logger *slog.Logger, queue *OutputQueue) (*Daemon, error) {
 	h, err := home.LoadToJoin(dir)
 	if err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func Join(dir string, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
 	return start(h, logger, queue)
 }
 
-func start(h *home.Home, logger *slog.Logger, queue *LogQueue) (*Daemon, error) {
+func start(h *home.Home, logger *slog.Logger, queue *OutputQueue) (*Daemon, error) {
 	api, err := LoadAPI(h, logger)
 	if err != nil {
 		return nil, err

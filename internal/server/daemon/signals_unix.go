@@ -12,5 +12,5 @@ import (
 var meaningless = []os.Signal{syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM}
 
 // ignoreQuietly covers the signals that a write to standard error can cause, which
-// a log line would only cause again. They would end or suspend the process.
+// a line of diagnostic output would only cause again. They would end or suspend the process.
 func ignoreQuietly() { signal.Ignore(syscall.SIGPIPE, syscall.SIGTTOU) }

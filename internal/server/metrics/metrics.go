@@ -68,7 +68,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.counter("decisions_total", decisionsHelp, stats.DecidedYes, label{"value", "yes"})
 	s.counter("decisions_total", decisionsHelp, stats.DecidedNo, label{"value", "no"})
 	s.counter("votes_signed_total", "Votes signed here.", stats.Votes)
-	s.counter("batches_signed_total", "Vote batches signed here.", stats.Batches)
+	s.counter("batches_signed_total", "Vote batches signed here.", stats.VoteBatches)
 	s.counter("asks_total", "Instances that peers were asked about.", stats.Asks)
 	s.counter("parked_total", "Proposals moved out of memory for lack of support.", stats.Parked)
 	s.counter("bad_signatures_total", "Messages refused for a bad signature.", stats.BadSignatures)

@@ -173,5 +173,5 @@ func (h *Home) MarkStale(reason string) error {
 }
 
 // SequenceFloor is 0, or the time of the last Rejoin in Unix nanoseconds, which
-// is above the number of any batch signed before it. It is valid after Claim.
+// is above the number of any vote batch signed before it. It is valid after Claim.
 func (h *Home) SequenceFloor() uint64 { return h.sequenceFloor }

@@ -94,7 +94,7 @@ func (h *Home) beginAnew(formerFloor uint64, plan string) error {
 	if err := h.saveLinks(h.Roster); err != nil {
 		return err
 	}
-	// The clock stands in for the lost count of batches, which never grew by one
+	// The clock stands in for the lost count of vote batches, which never grew by one
 	// a nanosecond. Should it have been set back, the floor still rises.
 	floor := max(uint64(max(0, time.Now().UnixNano())), formerFloor+1)
 	return owner{key: h.Key.Public().String(), cluster: h.clusterID(), sequenceFloor: floor, plan: plan, changed: h.Roster.Before != nil}.write(h.DataDir())

@@ -22,7 +22,7 @@ const (
 )
 
 // CheckName says why a cluster or a member may not have a name. Names come from
-// other organisations and go to terminals and logs, so they must be visible.
+// other organisations and go to terminals and diagnostic output, so they must be visible.
 func CheckName(name string) error {
 	switch name = canonical(name); {
 	case name == "":

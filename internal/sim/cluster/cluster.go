@@ -84,10 +84,10 @@ func (c *Cluster) Wire(i int, settings host.Config, network member.Network) host
 	return settings
 }
 
-// maxVerified bounds the batches that a long run keeps alive.
+// maxVerified bounds the vote batches that a long run keeps alive.
 const maxVerified = 1 << 14
 
-// verifyOnce serves members that share decoded messages. It checks each batch for
+// verifyOnce serves members that share decoded messages. It checks each vote batch for
 // the first of them only.
 func verifyOnce(rules *vote.Rules) func(batches ...*vote.Batch) bool {
 	good := map[*vote.Batch]bool{}

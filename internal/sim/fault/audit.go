@@ -23,7 +23,7 @@ type audit struct {
 	rules *vote.Rules
 
 	voteBytes, logBytes int // that honest members have put on links
-	batchBytes          int // the headers and signatures of their fresh votes
+	voteBatchBytes      int // the headers and signatures of their fresh votes
 	entryBytes          int // that they have taken from users
 
 	prover int
@@ -37,15 +37,15 @@ func (a *audit) sent(m member.Message) {
 	}
 	a.voteBytes += pipe.Cost(m)
 	if v := m.Votes; len(v.Own) > 0 && v.Request == nil && v.Reply == nil {
-		a.batchBytes += batchOverhead
+		a.voteBatchBytes += voteBatchOverhead
 	}
 }
 
 // Generous sizes, in bytes, of what no protocol of this kind can do without.
 const (
-	batchOverhead = 100  // a frame, a header and a signature
-	slotOverhead  = 100  // a batch's header, or a digest in an echo, on one link
-	idleRate      = 1000 // a second, on one link
+	voteBatchOverhead = 100  // a frame, a header and a signature
+	slotOverhead      = 100  // a batch's header, or a digest in an echo, on one link
+	idleRate          = 1000 // a second, on one link
 )
 
 // auditMemory holds each member to its limits, from now until the run ends.
@@ -85,7 +85,7 @@ func (r *run) auditTraffic() {
 	links := len(r.Honest) * peers
 	idle := links * idleRate * int(r.Clock.Now()/time.Second)
 	heights := int(r.Hosts[r.Honest[0]].Member.LogHead().Height)
-	votesNeeded := r.Checker.VoteBytes()*peers + a.batchBytes + idle
+	votesNeeded := r.Checker.VoteBytes()*peers + a.voteBatchBytes + idle
 	logNeeded := a.entryBytes*peers + heights*links*r.members*slotOverhead + idle
 
 	r.Checker.Traffic("voting", a.voteBytes, votesNeeded, voteBytesFactor)

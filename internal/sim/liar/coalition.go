@@ -113,7 +113,7 @@ func (c *Coalition) tally(b vote.Ballot) *tally {
 	return t
 }
 
-// heard returns an honest member's vote, cut from its batch.
+// heard returns an honest member's vote, cut from its vote batch.
 func (t *tally) heard(member int) *vote.Batch {
 	v := &t.votes[member]
 	*v = signed{v.batch.Excerpt(v.index), 0}
@@ -143,7 +143,7 @@ func (l Liar) leaf(rules *vote.Rules, b vote.Ballot) vote.Vote {
 	return vote.Vote{Ballot: b, Share: string(l.Shares().SignShare(b.Round, rules.BallotMessage(b)))}
 }
 
-// sign signs with the liar's key, whichever signer the batch names.
+// sign signs with the liar's key, whichever signer the vote batch names.
 func (c *Coalition) sign(rules *vote.Rules, l Liar, signer int, votes ...vote.Vote) *vote.Batch {
 	c.sequence++
 	return rules.Sign(l.Secrets.Signer, vote.Header{Signer: signer, Run: Run, Sequence: c.sequence}, votes...)

@@ -32,7 +32,7 @@ const (
 	RefuseProofs
 	// BadShares puts false threshold shares in its votes.
 	BadShares
-	// Pad hides each vote in a batch of useless ones.
+	// Pad hides each vote in a vote batch among useless votes.
 	Pad
 	// Noise sends far rounds, invented names, and answers to no question.
 	Noise

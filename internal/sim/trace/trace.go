@@ -70,7 +70,7 @@ func (t *Trace) Add(e Event) {
 	t.Events = append(t.Events, e)
 }
 
-// AddVotes records a copy of the event for each vote in the batches.
+// AddVotes records a copy of the event for each vote in the vote batches.
 func (t *Trace) AddVotes(e Event, batches []*vote.Batch) {
 	if t == nil {
 		return

@@ -9,9 +9,9 @@ import (
 const (
 	positionSize = 8
 
-	// scanBatch entries are located at a time. Those at most maxScanGap apart
+	// scanChunk entries are located at a time. Those at most maxScanGap apart
 	// share a read, as a system call costs about as much as copying that.
-	scanBatch  = 1024
+	scanChunk  = 1024
 	maxScanGap = 4 << 10
 )
 
@@ -57,7 +57,7 @@ func (a *Archive) Scan(s Stream, from uint64, limit int, visit func(key string, 
 	}
 	var buffer []byte
 	for limit > 0 {
-		positions, err := a.locate(s, from, uint64(min(limit, scanBatch)))
+		positions, err := a.locate(s, from, uint64(min(limit, scanChunk)))
 		if err != nil || len(positions) == 0 {
 			return a.diagnose(err)
 		}

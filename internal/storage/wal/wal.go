@@ -1,5 +1,8 @@
 // Package wal is a write-ahead log: what it has committed survives any crash,
 // and damage to that is refused, never skipped. docs/storage.md has the format.
+//
+// A member keeps its vote log and its deadlines in these. The ordered log is not one of
+// them, and this package never speaks of it.
 package wal
 
 import (

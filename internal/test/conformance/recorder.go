@@ -14,7 +14,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
-// The kinds of record in the vote log that hold a batch, from docs/storage.md.
+// The kinds of record in the vote log that hold a vote batch, from docs/storage.md.
 const (
 	ownRecord    = 1
 	reliedRecord = 2
@@ -30,7 +30,7 @@ type Recorder struct {
 
 // memberState is what it takes to tell a member's new steps from repeats.
 type memberState struct {
-	signed   map[vote.Header]bool // a checkpoint writes these batches again
+	signed   map[vote.Header]bool // a rewritten vote log has these vote batches again
 	sent     map[vote.Ballot]bool
 	received map[signedBallot]bool // since its last crash
 	unsynced []vote.Ballot
@@ -88,7 +88,7 @@ func (r *Recorder) crash(member int) {
 	}
 }
 
-// batchIn returns the batch in a record of the vote log, if the record is of that kind.
+// batchIn returns the vote batch in a record of the vote log, if the record is of that kind.
 func batchIn(record []byte, kind byte) *vote.Batch {
 	if reader := codec.NewReader(record); reader.Byte() == kind {
 		return vote.ReadBatch(reader)

@@ -1,4 +1,4 @@
-// Package memstore is a member's disk in memory: a log and an archive that keep
+// Package memstore is a member's disk in memory: a write-ahead log and an archive that keep
 // the promises of packages wal and archive, and no more. A crash loses a random
 // part of what was not synced. Nothing here is safe for concurrent use.
 package memstore

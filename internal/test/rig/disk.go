@@ -28,17 +28,17 @@ func (m *Member) syncArchive(time.Duration) {
 }
 
 func (m *Member) flush(time.Duration) {
-	if m.config.Checkpoint != nil && m.config.Checkpoint() {
-		m.checkpoint()
+	if m.config.Rewrite != nil && m.config.Rewrite() {
+		m.rewrite()
 		return
 	}
 	m.VoteLog.Append(m.Engine.Flush())
 	m.afterSync(m.flushed)
 }
 
-// checkpoint syncs the archive first, as the new log leaves out what is decided.
-func (m *Member) checkpoint() {
-	records := m.Engine.Checkpoint()
+// rewrite syncs the archive first, as the new vote log leaves out what is decided.
+func (m *Member) rewrite() {
+	records := m.Engine.Rewrite()
 	appended, _ := m.Archive.Size()
 	m.afterSync(func(time.Duration) {
 		m.Archive.SyncTo(appended)
@@ -92,7 +92,7 @@ func (m *Member) acknowledge() {
 }
 
 // Rejoin gives a member that is down a new archive, and a floor for the numbers of
-// its batches. It keeps the vote log.
+// its vote batches. It keeps the vote log.
 func (m *Member) Rejoin(archive *memstore.Archive, floor uint64) {
 	m.Archive, m.config.Engine.Archive, m.config.Engine.SequenceFloor = archive, archive, floor
 }

@@ -72,7 +72,7 @@ func (m *Member) receive(now time.Duration, from int, msg *wire.Message) {
 }
 
 // VerifyOnce returns a Config.Verify for members that share decoded messages. It
-// checks each batch for the first of them only.
+// checks each vote batch for the first of them only.
 func VerifyOnce(rules *vote.Rules) func(batches ...*vote.Batch) bool {
 	good := map[*vote.Batch]bool{}
 	return func(batches ...*vote.Batch) bool {

@@ -29,8 +29,8 @@ type Config struct {
 	Lag func() time.Duration
 	// ArchiveWait is how long decisions pile up before they are synced.
 	ArchiveWait time.Duration
-	// Checkpoint says whether the next flush replaces the vote log.
-	Checkpoint func() bool
+	// Rewrite says whether the next flush replaces the vote log.
+	Rewrite func() bool
 	// Verify stands in for Rules.Verify, so that members can share their checks.
 	Verify func(batches ...*vote.Batch) bool
 	// AfterStep runs after each call into the engine, and may call the engine.

@@ -13,7 +13,7 @@ func notice(dropped uint64) []byte { return fmt.Appendf(nil, "dropped %d\n", dro
 
 func TestAStuckReaderGetsTheNewestLinesAndTheCountOfTheRest(t *testing.T) {
 	reader, writer := io.Pipe()
-	q := NewLogQueue(writer, notice)
+	q := NewOutputQueue(writer, notice)
 	const written = 3000
 	for i := range written {
 		fmt.Fprintln(q, "line", i, strings.Repeat("x", 1000))
@@ -31,7 +31,7 @@ func TestAStuckReaderGetsTheNewestLinesAndTheCountOfTheRest(t *testing.T) {
 			last, read = number, read+1
 		}
 	}
-	if read+reported != written || reported != q.Dropped() || read > maxQueuedLog/1000+1 {
+	if read+reported != written || reported != q.Dropped() || read > maxQueuedOutput/1000+1 {
 		t.Errorf("read %d lines, with %d reported and %d counted as dropped", read, reported, q.Dropped())
 	}
 }
@@ -39,7 +39,7 @@ func TestAStuckReaderGetsTheNewestLinesAndTheCountOfTheRest(t *testing.T) {
 func TestLinesForAReaderThatIsGoneAreCounted(t *testing.T) {
 	reader, writer := io.Pipe()
 	reader.Close()
-	q := NewLogQueue(writer, notice)
+	q := NewOutputQueue(writer, notice)
 	for range 5 {
 		if _, err := fmt.Fprintln(q, "line"); err != nil {
 			t.Fatal(err)

@@ -7,23 +7,23 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/codec"
 )
 
-// logMarkRecord starts a record of the vote log that says how long the log's archive was
+// archiveLengthRecord starts a record of the vote log that says how long the log's archive was
 // when the votes in the log's decided instances were dropped.
-const logMarkRecord = 0x8f
+const archiveLengthRecord = 0x8f
 
-// logMark is for a vote log that is being replaced. It is empty while the first release,
+// archiveLength is for a vote log that is being replaced. It is empty while the first release,
 // which cannot read it, may still come back.
-func (m *Member) logMark() [][]byte {
+func (m *Member) archiveLength() [][]byte {
 	if !m.log.machine.NewRules() {
 		return nil
 	}
 	length, _ := m.log.archive.Len(0)
-	record := binary.BigEndian.AppendUint64([]byte{logMarkRecord}, m.config.SequenceFloor)
+	record := binary.BigEndian.AppendUint64([]byte{archiveLengthRecord}, m.config.SequenceFloor)
 	return [][]byte{binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(record, m.log.archive.ID()), length)}
 }
 
-// checkLogMark refuses an old copy of the log's archive, with which we could vote again.
-func (m *Member) checkLogMark(record []byte) error {
+// checkArchiveLength refuses an old copy of the log's archive, with which we could vote again.
+func (m *Member) checkArchiveLength(record []byte) error {
 	r := codec.NewReader(record[1:])
 	floor, id, length := r.Uint64(), r.Uint64(), r.Uint64()
 	if err := r.End(); err != nil {

@@ -7,13 +7,13 @@ import (
 	"time"
 )
 
-// maxQueuedLog is how many bytes of log may wait for a slow reader.
-const maxQueuedLog = 1 << 20
+// maxQueuedOutput is how many bytes of diagnostic output may wait for a slow reader.
+const maxQueuedOutput = 1 << 20
 
-// LogQueue stands between a logger and whatever reads the log, which may be slow,
+// OutputQueue stands between a logger and whatever reads the diagnostic output, which may be slow,
 // stuck or gone. A write never waits and never fails. Each write is one line, and
 // is dropped whole if there is no room for it.
-type LogQueue struct {
+type OutputQueue struct {
 	out     io.Writer
 	notice  func(dropped uint64) []byte
 	dropped atomic.Uint64
@@ -25,21 +25,21 @@ type LogQueue struct {
 	drained    chan struct{} // not nil while a goroutine is writing, and closed when it ends
 }
 
-// NewLogQueue returns a queue that writes to out. Where it has dropped lines, it
+// NewOutputQueue returns a queue that writes to out. Where it has dropped lines, it
 // writes the line that notice returns.
-func NewLogQueue(out io.Writer, notice func(dropped uint64) []byte) *LogQueue {
-	return &LogQueue{out: out, notice: notice}
+func NewOutputQueue(out io.Writer, notice func(dropped uint64) []byte) *OutputQueue {
+	return &OutputQueue{out: out, notice: notice}
 }
 
 // Dropped counts the lines that found no room, or that could not be written.
-func (q *LogQueue) Dropped() uint64 { return q.dropped.Load() }
+func (q *OutputQueue) Dropped() uint64 { return q.dropped.Load() }
 
-func (q *LogQueue) Write(line []byte) (int, error) {
+func (q *OutputQueue) Write(line []byte) (int, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.push(append([]byte(nil), line[:min(len(line), maxQueuedLog)]...))
+	q.push(append([]byte(nil), line[:min(len(line), maxQueuedOutput)]...))
 	// The oldest lines go, as the newest say what is wrong now and why the member ended.
-	for q.bytes > maxQueuedLog {
+	for q.bytes > maxQueuedOutput {
 		q.pop()
 		q.unreported++
 		q.dropped.Add(1)
@@ -51,16 +51,16 @@ func (q *LogQueue) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (q *LogQueue) push(line []byte) { q.lines, q.bytes = append(q.lines, line), q.bytes+len(line) }
+func (q *OutputQueue) push(line []byte) { q.lines, q.bytes = append(q.lines, line), q.bytes+len(line) }
 
-func (q *LogQueue) pop() []byte {
+func (q *OutputQueue) pop() []byte {
 	line := q.lines[0]
 	q.lines[0] = nil
 	q.lines, q.bytes = q.lines[1:], q.bytes-len(line)
 	return line
 }
 
-func (q *LogQueue) drain() {
+func (q *OutputQueue) drain() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for len(q.lines) > 0 {
@@ -82,7 +82,7 @@ func (q *LogQueue) drain() {
 }
 
 // Flush waits until all lines are written, or for patience at most.
-func (q *LogQueue) Flush(patience time.Duration) {
+func (q *OutputQueue) Flush(patience time.Duration) {
 	q.mu.Lock()
 	drained := q.drained
 	q.mu.Unlock()

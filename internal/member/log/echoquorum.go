@@ -9,12 +9,12 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// certify fixes the digest of a slot that is open or late.
-func (m *Machine) certify(slot Slot, t tally) {
+// takeEchoQuorum fixes the digest of a slot that is open or late.
+func (m *Machine) takeEchoQuorum(slot Slot, t tally) {
 	m.slot(slot).identify(t)
 	m.dirty = true
 	if slot.Height <= m.head.Height {
-		m.store.put(lateCertificateKey(slot), 0, appendEchoes(nil, t.echoes))
+		m.store.put(lateEchoQuorumKey(slot), 0, appendEchoes(nil, t.echoes))
 		return
 	}
 	h := m.heights[slot.Height]
@@ -25,9 +25,9 @@ func (m *Machine) certify(slot Slot, t tally) {
 	}
 }
 
-// storeCertificates keeps them beyond their height (rule 3). We may be the only
+// storeEchoQuorums keeps them beyond their height (rule 3). We may be the only
 // honest member that has one, and a yes does not say which batch it was for.
-func (m *Machine) storeCertificates(h *height) {
+func (m *Machine) storeEchoQuorums(h *height) {
 	for echoes := range slices.Chunk(h.unstored, m.rules.Members) {
 		record := appendEchoes(nil, echoes)
 		m.store.put(echoesKey(h.number, h.echoRecords), 0, record)
@@ -39,18 +39,18 @@ func (m *Machine) storeCertificates(h *height) {
 	h.unstored = nil
 }
 
-// storedCertificate returns the certificate of a slot whose height has settled, if
+// storedEchoQuorum returns the echo quorum of a slot whose height has settled, if
 // we have one, and the number of bytes that it read.
-func (m *Machine) storedCertificate(slot Slot) (t tally, loaded int) {
+func (m *Machine) storedEchoQuorum(slot Slot) (t tally, loaded int) {
 	if slot.Height <= m.floor() {
 		return tally{}, 0
 	}
 	before := m.store.loaded
 	var echoes []*echo
-	if !m.store.decode(m.rules.Members, lateCertificateKey(slot), func(r reader) { echoes = r.echoes() }) {
+	if !m.store.decode(m.rules.Members, lateEchoQuorumKey(slot), func(r reader) { echoes = r.echoes() }) {
 		echoes, _ = m.store.echoes(m.rules.Members, slot.Height)
 	}
-	t, _ = findCertificate(echoes, slot.Sender, m.rules.Quorum())
+	t, _ = findEchoQuorum(echoes, slot.Sender, m.rules.Quorum())
 	return t, m.store.loaded - before
 }
 
@@ -70,8 +70,8 @@ func (r reader) echoes() []*echo {
 	return echoes
 }
 
-// findCertificate looks for a quorum in a sender's slot, among a height's echoes.
-func findCertificate(echoes []*echo, sender, quorum int) (t tally, found bool) {
+// findEchoQuorum looks for a quorum in a sender's slot, among a height's echoes.
+func findEchoQuorum(echoes []*echo, sender, quorum int) (t tally, found bool) {
 	var tallies []tally
 	for _, e := range echoes {
 		if i := slices.IndexFunc(e.picks, func(p pick) bool { return p.sender == sender }); i >= 0 {
@@ -83,29 +83,29 @@ func findCertificate(echoes []*echo, sender, quorum int) (t tally, found bool) {
 	return tally{}, false
 }
 
-// certificate shows a peer which batch a slot holds.
-type certificate struct {
+// echoQuorum shows a peer which batch a slot holds.
+type echoQuorum struct {
 	Slot
 	tally // its digest is set by check
 }
 
-func certificateFrame(slot Slot, echoes []*echo) []byte {
-	return appendEchoes(slot.append(newFrame(KindCertificate, slotSize)), echoes)
+func echoQuorumFrame(slot Slot, echoes []*echo) []byte {
+	return appendEchoes(slot.append(newFrame(KindEchoQuorum, slotSize)), echoes)
 }
 
-func (r reader) certificate() *certificate {
-	return &certificate{Slot: r.slot(), tally: tally{echoes: r.echoes()}}
+func (r reader) echoQuorum() *echoQuorum {
+	return &echoQuorum{Slot: r.slot(), tally: tally{echoes: r.echoes()}}
 }
 
-func (c *certificate) check(rules *vote.Rules, _ int) error {
-	t, found := findCertificate(c.echoes, c.Sender, rules.Quorum())
+func (c *echoQuorum) check(rules *vote.Rules, _ int) error {
+	t, found := findEchoQuorum(c.echoes, c.Sender, rules.Quorum())
 	if !found {
-		return errors.New("a certificate lacks a quorum")
+		return errors.New("an echo quorum has too few equal echoes")
 	}
 	checks := make([]sign.Check, len(t.echoes))
 	for i, e := range t.echoes {
 		if e.height != c.Height {
-			return errors.New("a certificate has an echo of another height")
+			return errors.New("an echo quorum has an echo of another height")
 		}
 		checks[i] = e.signedCheck(rules)
 	}
@@ -113,27 +113,27 @@ func (c *certificate) check(rules *vote.Rules, _ int) error {
 	return verify(rules, checks...)
 }
 
-// useful takes a certificate that we have asked for, or one that may lead to a claim.
-func (c *certificate) useful(m *Machine, _ int) bool {
+// useful takes an echo quorum that we have asked for, or one that may lead to a claim.
+func (c *echoQuorum) useful(m *Machine, _ int) bool {
 	switch s := m.slot(c.Slot); {
 	case s.known || s.accepted:
 		return s.lacksDigest()
 	case c.Height > m.head.Height:
 		return m.newRulesAt(c.Height) && m.isLive(c.Height)
 	default:
-		// One without a quorum goes on to its check, and so costs its sender the link.
-		if t, found := findCertificate(c.echoes, c.Sender, m.rules.Quorum()); found && !hasCargo(t.digest) {
+		// One with too few echoes goes on to its check, and so costs its sender the link.
+		if t, found := findEchoQuorum(c.echoes, c.Sender, m.rules.Quorum()); found && !hasCargo(t.digest) {
 			return false
 		}
 		return m.lateSlot(c.Slot) != nil || len(m.peers[c.Sender].late) < m.limits.lateSlots && m.adoptable(c.Slot)
 	}
 }
 
-func (c *certificate) deliver(m *Machine, _ int) {
+func (c *echoQuorum) deliver(m *Machine, _ int) {
 	if c.Height > m.head.Height {
 		m.open(c.Height)
 	} else {
 		m.openLate(c.Slot)
 	}
-	m.certify(c.Slot, c.tally)
+	m.takeEchoQuorum(c.Slot, c.tally)
 }

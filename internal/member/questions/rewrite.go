@@ -9,24 +9,24 @@ import (
 	"github.com/verdict-bft/verdict/internal/storage/archive"
 )
 
-// Checkpoint is Flush for a log that has grown too long. Its records replace the
-// whole log, and leave out the decided instances. So the caller must sync the
-// archive first, then replace the log atomically, then call Synced.
-func (e *Engine) Checkpoint() [][]byte {
+// Rewrite is Flush for a vote log that has grown too long. Its records replace the
+// whole vote log, and leave out the decided instances. So the caller must sync the
+// archive first, then replace the vote log atomically, then call Synced.
+func (e *Engine) Rewrite() [][]byte {
 	records := [][]byte{e.stateRecord()}
 	for _, evidence := range e.Evidence() {
 		records = append(records, evidence.record())
 	}
-	return append(e.log.startAnew(records), e.log.flush()...)
+	return append(e.voteLog.startAnew(records), e.voteLog.flush()...)
 }
 
 var streams = [...]archive.Stream{FeedStream, logStream, parkedStream}
 
-// stateRecord starts a checkpoint. The archive is synced before it is written.
+// stateRecord starts a rewritten vote log. The archive is synced before it is written.
 func (e *Engine) stateRecord() []byte {
-	data := binary.BigEndian.AppendUint64([]byte{stateRecord}, e.log.lineage.sequence)
-	data = codec.AppendCount(data, len(e.log.lineage.runs))
-	for _, r := range e.log.lineage.runs {
+	data := binary.BigEndian.AppendUint64([]byte{stateRecord}, e.voteLog.lineage.sequence)
+	data = codec.AppendCount(data, len(e.voteLog.lineage.runs))
+	for _, r := range e.voteLog.lineage.runs {
 		data = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(data, r.id), r.first)
 	}
 	data = binary.BigEndian.AppendUint64(data, e.config.SequenceFloor)
@@ -43,9 +43,9 @@ func (e *Engine) stateRecord() []byte {
 }
 
 func (e *Engine) replayState(r *codec.Reader) {
-	e.log.lineage.sequence = max(e.log.lineage.sequence, r.Uint64())
+	e.voteLog.lineage.sequence = max(e.voteLog.lineage.sequence, r.Uint64())
 	for range r.Count(maxRuns) {
-		e.log.lineage.beginRun(r.Uint64(), r.Uint64())
+		e.voteLog.lineage.beginRun(r.Uint64(), r.Uint64())
 	}
 	rejoined := r.Uint64() != e.config.SequenceFloor
 	whole := r.Uint64() == e.config.Archive.ID()
@@ -59,7 +59,7 @@ func (e *Engine) replayState(r *codec.Reader) {
 			e.catchUp.readers[i].feedPlace = place
 		}
 	}
-	// The checkpoint dropped our votes in every instance that the archive then had.
+	// The rewrite dropped our votes in every instance that the archive then had.
 	if !whole && !rejoined && r.Err() == nil {
 		e.fail(fmt.Errorf("%w: its archive lacks decisions that its vote log counts on", ErrStale))
 	}
