@@ -26,11 +26,7 @@ which "verdict verify" checks. If there is no decision, the command fails.`,
 	report := addResultFlags(cmd)
 	wait := cmd.Flags().Duration("wait", 0, "how long to wait for the decision")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := errors.Join(vote.CheckName(args[0]), checkWait(*wait)); err != nil {
-			return usageError{err}
-		}
-		warnOfLookalikes(cmd, args)
-		c, err := target.reader()
+		c, err := target.readerOf(cmd, args[0], *wait)
 		if err != nil {
 			return err
 		}
@@ -50,6 +46,15 @@ which "verdict verify" checks. If there is no decision, the command fails.`,
 		return report.exit(tallyOf(results...), undecided)
 	}
 	return cmd
+}
+
+// readerOf checks the arguments of a command that waits for one name, and then connects.
+func (f *memberFlags) readerOf(cmd *cobra.Command, name string, wait time.Duration) (*client.Client, error) {
+	if err := errors.Join(vote.CheckName(name), checkWait(wait)); err != nil {
+		return nil, usageError{err}
+	}
+	warnOfLookalikes(cmd, []string{name})
+	return f.reader()
 }
 
 func checkWait(wait time.Duration) error {

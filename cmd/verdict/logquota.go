@@ -1,8 +1,6 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -44,11 +42,7 @@ that has used it up cannot append until the log is trimmed or the quota is raise
 			return err
 		}
 		if len(args) > 0 {
-			ctx, cancel := context.WithTimeout(cmd.Context(), defaultLogWait)
-			defer cancel()
-			if _, err := c.ApproveQuota(ctx, bytes); errors.Is(err, context.DeadlineExceeded) {
-				return fmt.Errorf("the approval is not in the log after %v, and may still get there: see verdict status", defaultLogWait)
-			} else if err != nil {
+			if err := awaitApproval(cmd, c.ApproveQuota, bytes); err != nil {
 				return err
 			}
 		}

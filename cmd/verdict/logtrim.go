@@ -34,11 +34,7 @@ keep their indexes, and can still be proved. An approval cannot be taken back.`,
 		if err != nil {
 			return err
 		}
-		ctx, cancel := context.WithTimeout(cmd.Context(), defaultLogWait)
-		defer cancel()
-		if _, err := c.ApproveTrim(ctx, *before); errors.Is(err, context.DeadlineExceeded) {
-			return fmt.Errorf("the approval is not in the log after %v, and may still get there: see verdict status", defaultLogWait)
-		} else if err != nil {
+		if err := awaitApproval(cmd, c.ApproveTrim, *before); err != nil {
 			return err
 		}
 		status, err := c.Status(cmd.Context())
@@ -48,6 +44,17 @@ keep their indexes, and can still be proved. An approval cannot be taken back.`,
 		return printTrim(cmd, status, *before, *asJSON)
 	}
 	return cmd
+}
+
+// awaitApproval approves a trim or a quota, and waits until that approval is in the log.
+func awaitApproval(cmd *cobra.Command, approve func(context.Context, uint64) (uint64, error), value uint64) error {
+	ctx, cancel := context.WithTimeout(cmd.Context(), defaultLogWait)
+	defer cancel()
+	_, err := approve(ctx, value)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("the approval is not in the log after %v, and may still get there: see verdict status", defaultLogWait)
+	}
+	return err
 }
 
 func printTrim(cmd *cobra.Command, s client.Status, before uint64, asJSON bool) error {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/verdict-bft/verdict/client"
 	"github.com/verdict-bft/verdict/internal/api"
-	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
 func newPollGetCommand() *cobra.Command {
@@ -31,11 +30,7 @@ Any member can open a poll that its own yes approves. So gate an action on
 	wait := cmd.Flags().Duration("wait", 0, "how long to wait for the poll to close")
 	exitCode := cmd.Flags().Bool("exit-code", false, "exit with 0 for approved, 3 for rejected or expired, and 4 for open or unknown")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := errors.Join(vote.CheckName(args[0]), checkWait(*wait)); err != nil {
-			return usageError{err}
-		}
-		warnOfLookalikes(cmd, args)
-		c, err := target.reader()
+		c, err := target.readerOf(cmd, args[0], *wait)
 		if err != nil {
 			return err
 		}
@@ -98,7 +93,7 @@ member's ballot.`,
 	}
 	target, asJSON := addMemberFlags(cmd), jsonFlag(cmd)
 	waiting := cmd.Flags().Bool("waiting", false, "only the open polls in which this member has yet to vote")
-	closed := cmd.Flags().Uint64("closed", api.DefaultPollPage, "how `many` closed polls to list")
+	closed := cmd.Flags().Uint64("closed", api.DefaultPollPage, "the `number` of closed polls to list")
 	cmd.MarkFlagsMutuallyExclusive("waiting", "closed")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, err := target.reader()

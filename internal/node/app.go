@@ -40,30 +40,9 @@ func (n *Node) Apply(ctx context.Context, entry api.NewEntry) (types.Applied, er
 }
 
 func (n *Node) apply(ctx context.Context, s *log.Submission) (types.Applied, error) {
-	if n.running.Err() != nil {
-		return types.Applied{}, n.stopped()
-	}
-	if err := ctx.Err(); err != nil {
-		return types.Applied{}, err // nothing has changed
-	}
-	var outcome types.Applied
-	var failure error
-	done := make(chan struct{})
-	err := n.member.Apply(n.lock(), s, func(applied types.Applied, err error) {
-		outcome, failure = applied, err
-		close(done)
+	return request(ctx, n, func(now time.Duration, answer func(types.Applied, error)) error {
+		return n.member.Apply(now, s, answer)
 	})
-	n.unlock()
-	if err == nil {
-		err = n.await(ctx, done)
-	}
-	switch {
-	case err != nil:
-		return types.Applied{}, n.explain(err)
-	case failure != nil:
-		return types.Applied{}, failure
-	}
-	return outcome, nil
 }
 
 // ReadBarrier is that of the log, and also waits for the state machine if there is one.

@@ -45,16 +45,9 @@ func (l orderedLog) submit(ctx context.Context, s *log.Submission) ([]uint64, er
 	if err := l.options.Validity.Admit(s); err != nil {
 		return nil, err
 	}
-	ordered := make(chan struct{})
-	err := l.member.Append(l.lock(), s, func() { close(ordered) })
-	l.unlock()
-	if err == nil {
-		err = l.await(ctx, ordered)
-	}
-	if err != nil {
-		return nil, l.explain(err)
-	}
-	return s.Indexes, s.Err
+	return request(ctx, l.Node, func(now time.Duration, answer func([]uint64, error)) error {
+		return l.member.Append(now, s, func() { answer(s.Indexes, s.Err) })
+	})
 }
 
 // GoOnWithout implements [api.Log].

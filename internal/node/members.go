@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/format/epoch"
@@ -86,23 +87,7 @@ func (m members) Withdraw(ctx context.Context) error {
 }
 
 func (m members) approve(ctx context.Context, list *epoch.List) error {
-	if err := ctx.Err(); err != nil {
-		return err // nothing has changed
-	}
-	var refusal error
-	answered := make(chan struct{})
-	err := m.member.Approve(m.lock(), list, func(err error) {
-		refusal = err
-		close(answered)
-	})
-	m.unlock()
-	if err == nil {
-		err = m.await(ctx, answered)
-	}
-	if err != nil {
-		return m.explain(err)
-	}
-	return refusal
+	return m.record(ctx, func(now time.Duration, answer func(error)) error { return m.member.Approve(now, list, answer) })
 }
 
 // prepare returns the list that a change stands for, or why this member cannot approve it.

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -126,15 +127,18 @@ func decodeProposal(d *jsontext.Decoder) (api.Proposal, error) {
 		}
 		return fmt.Errorf(`unknown field %.40q: a proposal has "name" and "value"`, key)
 	})
+	return p, cmp.Or(err, checkAnswer(p.Name, hasValue))
+}
+
+// checkAnswer demands the two fields that a proposal and a ballot have in common.
+func checkAnswer(name string, hasValue bool) error {
 	switch {
-	case err != nil:
-		return p, err
-	case p.Name == "":
-		return p, errNoName
+	case name == "":
+		return errNoName
 	case !hasValue:
-		return p, errNoValue
+		return errNoValue
 	}
-	return p, nil
+	return nil
 }
 
 // decodeDeadline reads a deadline. One that is given as a duration counts from now.

@@ -8,7 +8,6 @@ import (
 	"math"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -213,43 +212,4 @@ func firstEntries(entries []api.Entry, bytes int) []api.Entry {
 		}
 	}
 	return entries
-}
-
-func (h *handler) getEntryProof(w http.ResponseWriter, r *request) error {
-	index, wait := r.query.index("index"), r.query.wait(quorumWait)
-	if r.query.err != nil {
-		return r.query.err
-	}
-	ctx, cancel := r.waitFor(wait)
-	defer cancel()
-	if err := r.takeProofPlace(ctx); err != nil {
-		return err
-	}
-
-	switch entry, err := h.log.Prove(ctx, index); {
-	case errors.Is(err, api.ErrUnknown):
-		return writeBeyondEnd(w, err)
-	case errors.Is(err, context.DeadlineExceeded):
-		return errorf(http.StatusGatewayTimeout, "the wait ended before a quorum had signed a root that covers entry %d", index)
-	case err != nil:
-		return err
-	default:
-		return writeJSON(w, http.StatusOK, entry)
-	}
-}
-
-// writeBeyondEnd answers for a member whose log is too short.
-func writeBeyondEnd(w http.ResponseWriter, err error) error {
-	return writeJSON(w, http.StatusNotFound, struct {
-		State string `json:"state"`
-		Error string `json:"error"`
-	}{stateUnknown, err.Error()})
-}
-
-// takeProofPlace takes a place for a proof, which may hold an entry while it waits
-// for a quorum. Proofs have their own room, so that no page waits for a quorum.
-func (r *request) takeProofPlace(ctx context.Context) error {
-	waitEnds, _ := ctx.Deadline()
-	until := time.Now().Add(min(answerPatience, max(time.Until(waitEnds), stallPatience)))
-	return r.budget.proofs.takeInTurn(r.exchange, 1, until)
 }

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -220,13 +221,5 @@ func decodeBallot(d *jsontext.Decoder) (b ballot, err error) {
 		}
 		return err
 	})
-	switch {
-	case err != nil:
-		return b, err
-	case b.name == "":
-		return b, errNoName
-	case !hasValue:
-		return b, errNoValue
-	}
-	return b, nil
+	return b, cmp.Or(err, checkAnswer(b.name, hasValue))
 }

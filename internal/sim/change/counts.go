@@ -2,7 +2,6 @@ package change
 
 import (
 	"context"
-	"sync"
 
 	"github.com/verdict-bft/verdict/internal/sim/parallel"
 )
@@ -47,17 +46,7 @@ func (c *Counts) Add(other Counts) {
 }
 
 // RunMany plays consecutive seeds in parallel, and calls done after each. If any fail,
-// it returns the [*Failure] of the first.
+// it returns the [*parallel.Failure] of the first.
 func RunMany(ctx context.Context, first uint64, runs int, done func()) (Counts, error) {
-	var mu sync.Mutex
-	var total Counts
-	err := parallel.Each(ctx, runs, func(i int) error {
-		counts, err := Run(first+uint64(i), nil)
-		mu.Lock()
-		defer mu.Unlock()
-		total.Add(counts)
-		done()
-		return err
-	})
-	return total, err
+	return parallel.Sum(ctx, runs, func(i int) (Counts, error) { return Run(first+uint64(i), nil) }, (*Counts).Add, done)
 }

@@ -1,7 +1,6 @@
 package change
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/polls"
 	"github.com/verdict-bft/verdict/internal/sim/check"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
 
@@ -96,18 +96,11 @@ func (p *pollster) listOf(t *poll.Tally) *epoch.List {
 
 func (p *pollster) describe(t *poll.Tally) check.Poll {
 	voters := numbersOf(p.listOf(t))
-	shown := check.Poll{
-		Title: t.Name, Need: t.Need, Opener: strconv.Itoa(voters[t.Opener]), Ballots: map[string][]bool{},
-		State: string(t.State.Public()), Opened: t.Opened, Span: t.Span.Milliseconds(), Closed: t.Closed,
-	}
+	shown := host.DescribePoll(t.Name, t, func(voter int) int { return voters[voter] })
 	for _, number := range voters {
-		if shown.Voters = append(shown.Voters, strconv.Itoa(number)); !isListed(p.lists[p.term()], number) {
+		if !isListed(p.lists[p.term()], number) {
 			shown.Gone = append(shown.Gone, strconv.Itoa(number))
 		}
-	}
-	for _, b := range t.Ballots {
-		voter := strconv.Itoa(voters[b.Voter])
-		shown.Ballots[voter] = append(shown.Ballots[voter], b.Yes)
 	}
 	return shown
 }
@@ -169,18 +162,11 @@ func (p *pollster) lack() string {
 
 // proved checks the ballots with the keys of their epoch, and the outcome with those of the last.
 func (p *pollster) proved(closed poll.Tally) bool {
-	var encoded []byte
-	if p.prover.Do(func(time.Duration) { encoded = p.prover.Member.ProvePoll(closed) }); encoded == nil {
-		return false
-	}
 	voters, _ := keyring.RulesOf(p.listOf(&closed)) // stand-in keys always give rules
 	signers, _ := keyring.RulesOf(p.lists[p.term()])
-	proof, err := poll.DecodeProof(encoded)
-	if err == nil {
-		err = errors.Join(proof.CheckBallots(voters), proof.CheckOutcome(signers))
-	}
+	given, err := p.prover.ProvePoll(closed, voters, signers)
 	if err != nil {
 		p.judge.Unproved(p.prover.number, closed.Name, err)
 	}
-	return true
+	return given
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/member"
 	"github.com/verdict-bft/verdict/internal/sim/check"
 	"github.com/verdict-bft/verdict/internal/sim/clock"
+	"github.com/verdict-bft/verdict/internal/sim/parallel"
 )
 
 // maxSteps ends a run in which members keep each other busy for ever.
@@ -66,27 +67,15 @@ type hooks struct {
 func Describe(seed uint64) string { return newScenario(newDice(seed)).String() }
 
 // Run plays the run of one seed. If story is not nil, it gets a line for each event of
-// note. The error is a [*Failure].
+// note. The error is a [*parallel.Failure].
 func Run(seed uint64, story io.Writer) (Counts, error) {
 	d := newDice(seed)
 	r := newRun(newScenario(d), d, story)
 	if err := r.play(); err != nil {
-		return r.counts, &Failure{Seed: seed, Cause: err}
+		return r.counts, &parallel.Failure{Command: "changes", Seed: seed, Cause: err}
 	}
 	return r.counts, nil
 }
-
-// Failure is a run that broke a property.
-type Failure struct {
-	Seed  uint64
-	Cause error
-}
-
-func (f *Failure) Error() string {
-	return fmt.Sprintf("seed %d: %v\nreplay it with: verdict sim changes --seed %d --runs 1 --trace", f.Seed, f.Cause, f.Seed)
-}
-
-func (f *Failure) Unwrap() error { return f.Cause }
 
 // newRun returns a run whose machines have yet to be made. A test may add hooks to it.
 func newRun(s *scenario, d dice, story io.Writer) *run {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/sim/liar"
+	"github.com/verdict-bft/verdict/internal/sim/parallel"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -30,7 +31,7 @@ func skipIfShort(t *testing.T) {
 func playSeeds(t *testing.T, kind Kind, usual int) (counts Counts, asUsual bool) {
 	skipIfShort(t)
 	counts, err := RunMany(t.Context(), Seeds(*firstSeed, kind), cmp.Or(*runs, usual), func() {})
-	if failure := (*Failure)(nil); errors.As(err, &failure) {
+	if failure := (*parallel.Failure)(nil); errors.As(err, &failure) {
 		t.Fatalf("%v\n%s", failure, Describe(failure.Seed))
 	} else if err != nil {
 		t.Fatal(err)
@@ -152,7 +153,7 @@ func TestSeedReplaysExactly(t *testing.T) {
 }
 
 func TestFailureNamesItsReplay(t *testing.T) {
-	text := (&Failure{Seed: 42, Cause: errors.New("broken")}).Error()
+	text := (&parallel.Failure{Command: "faults", Seed: 42, Cause: errors.New("broken")}).Error()
 	if !strings.Contains(text, "verdict sim faults --seed 42 --runs 1") {
 		t.Errorf("no command in %q", text)
 	}

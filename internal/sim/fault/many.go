@@ -3,7 +3,6 @@ package fault
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/verdict-bft/verdict/internal/sim/parallel"
 )
@@ -21,17 +20,7 @@ func Seeds(first uint64, only ...Kind) func(i int) uint64 {
 }
 
 // RunMany plays seeds in parallel, and calls done after each. If any fail, it returns
-// the [*Failure] of the first.
+// the [*parallel.Failure] of the first.
 func RunMany(ctx context.Context, seed func(i int) uint64, runs int, done func()) (Counts, error) {
-	var mu sync.Mutex
-	var total Counts
-	err := parallel.Each(ctx, runs, func(i int) error {
-		counts, err := Run(seed(i), nil)
-		mu.Lock()
-		defer mu.Unlock()
-		total.add(counts)
-		done()
-		return err
-	})
-	return total, err
+	return parallel.Sum(ctx, runs, func(i int) (Counts, error) { return Run(seed(i), nil) }, (*Counts).add, done)
 }

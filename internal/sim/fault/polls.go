@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/verdict-bft/verdict/internal/api"
 	"github.com/verdict-bft/verdict/internal/crypto/sign"
@@ -14,6 +13,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/member/log"
 	"github.com/verdict-bft/verdict/internal/member/polls"
 	"github.com/verdict-bft/verdict/internal/sim/check"
+	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/keyring"
 )
 
@@ -137,18 +137,7 @@ func (r *run) showPolls(member int) map[string]polls.Standing {
 func pollTitle(terms poll.Terms) string { return fmt.Sprintf("%+v", terms) }
 
 func checkedPoll(t *poll.Tally) check.Poll {
-	p := check.Poll{
-		Title: pollTitle(t.Terms), Need: t.Need, Opener: strconv.Itoa(t.Opener), Ballots: map[string][]bool{},
-		State: string(t.State.Public()), Opened: t.Opened, Span: t.Span.Milliseconds(), Closed: t.Closed,
-	}
-	for voter := range t.Voters {
-		p.Voters = append(p.Voters, strconv.Itoa(voter))
-	}
-	for _, b := range t.Ballots {
-		voter := strconv.Itoa(b.Voter)
-		p.Ballots[voter] = append(p.Ballots[voter], b.Yes)
-	}
-	return p
+	return host.DescribePoll(pollTitle(t.Terms), t, func(voter int) int { return voter })
 }
 
 // pollsSettled reports whether every user has an answer, every poll with an end has
@@ -197,14 +186,9 @@ func (r *run) pollProved(title string, closed poll.Tally) bool {
 		prover = pick(r.dice, r.Honest...)
 		r.polling.provers[title] = prover
 	}
-	var encoded []byte
-	h := r.Hosts[prover]
-	if h.Do(func(time.Duration) { encoded = h.Member.ProvePoll(closed) }); encoded == nil {
+	given, err := r.Hosts[prover].ProvePoll(closed, r.audit.rules, r.audit.rules)
+	if !given {
 		return false
-	}
-	proof, err := poll.DecodeProof(encoded)
-	if err == nil {
-		err = errors.Join(proof.CheckBallots(r.audit.rules), proof.CheckOutcome(r.audit.rules))
 	}
 	if err != nil {
 		r.polling.checker.Unproved(prover, title, err)

@@ -17,6 +17,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/sim/cluster"
 	"github.com/verdict-bft/verdict/internal/sim/host"
 	"github.com/verdict-bft/verdict/internal/sim/liar"
+	"github.com/verdict-bft/verdict/internal/sim/parallel"
 	"github.com/verdict-bft/verdict/internal/sim/trace"
 )
 
@@ -65,34 +66,22 @@ func scenarioOf(seed uint64, d dice) *scenario {
 }
 
 // Run plays the run of one seed. If t is not nil, it records the run there, unless that is
-// of the kind Changing. The error is a [*Failure].
+// of the kind Changing. The error is a [*parallel.Failure].
 func Run(seed uint64, t *trace.Trace) (Counts, error) {
 	if KindOf(seed) == Changing {
 		counts, err := change.Run(seed, nil)
 		if err != nil {
-			err = &Failure{Seed: seed, Cause: errors.Unwrap(err)}
+			err = &parallel.Failure{Command: "faults", Seed: seed, Cause: errors.Unwrap(err)}
 		}
 		return Counts{Runs: 1, Steps: counts.Steps, Changing: counts}, err
 	}
 	d := newDice(seed)
 	counts, err := play(scenarioOf(seed, d), d, t)
 	if err != nil {
-		return counts, &Failure{Seed: seed, Cause: err}
+		return counts, &parallel.Failure{Command: "faults", Seed: seed, Cause: err}
 	}
 	return counts, nil
 }
-
-// Failure is a run that broke a property.
-type Failure struct {
-	Seed  uint64
-	Cause error
-}
-
-func (f *Failure) Error() string {
-	return fmt.Sprintf("seed %d: %v\nreplay it with: verdict sim faults --seed %d --runs 1 --trace", f.Seed, f.Cause, f.Seed)
-}
-
-func (f *Failure) Unwrap() error { return f.Cause }
 
 func play(s *scenario, d dice, t *trace.Trace) (counts Counts, err error) {
 	defer func() {

@@ -49,6 +49,7 @@ type Config struct {
 
 // Host is one machine: a disk, and at times a process. It is down until Start.
 type Host struct {
+	clock.Process
 	// Member is nil while the process is down. Change it only within Do.
 	Member *member.Member
 	Disk   *memfs.FS
@@ -60,7 +61,6 @@ type Host struct {
 
 // process is what a crash loses, beside the member.
 type process struct {
-	wakeAt  time.Duration // of the earliest Tick that is scheduled
 	workers [member.Workers]worker
 	readers []reader // by peer
 	blocked []int    // the peers whose links wait for room in the member's inbox
@@ -75,6 +75,7 @@ var Epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 // New returns a machine with empty stores.
 func New(config Config) *Host {
 	h := &Host{config: config, Disk: memfs.New(config.Random.Uint64())}
+	h.Process = clock.Process{Shared: config.Clock, Drift: config.Drift, Lag: config.Lag, Settle: h.settle}
 	c := &h.config.Member
 	c.Folders, c.WallClock = folders, h.WallClock
 	c.OpenArchive = func(fsys disk.FS, dir string) (*archive.Archive, error) {
@@ -102,7 +103,8 @@ func (h *Host) Start() (err error) {
 	if err != nil {
 		return fmt.Errorf("member %d cannot start: %w", config.Self, err)
 	}
-	h.process = process{wakeAt: member.Never, readers: make([]reader, max(h.config.Peers, config.Rules.Members))}
+	h.process = process{readers: make([]reader, max(h.config.Peers, config.Rules.Members))}
+	h.BeginLife()
 	h.settle()
 	return nil
 }
@@ -125,6 +127,7 @@ func (h *Host) Crash() {
 		job.Run()
 	}
 	h.Member, h.process = nil, process{}
+	h.EndLife()
 	if random.IntN(4) == 0 {
 		h.Disk.Restart()
 	} else {
@@ -132,52 +135,8 @@ func (h *Host) Crash() {
 	}
 }
 
-// Up reports whether the member is running.
-func (h *Host) Up() bool { return h.Member != nil }
-
-const perMille = 1000
-
-// Now returns the time on the member's own clock.
-func (h *Host) Now() time.Duration {
-	return h.config.Clock.Now() * time.Duration(perMille+h.config.Drift) / perMille
-}
-
 // WallClock returns the time of day, as the member sees it.
 func (h *Host) WallClock() time.Time { return Epoch.Add(h.Now() + h.config.ClockError) }
-
-// clockTime returns when the member's own clock will show a time.
-func (h *Host) clockTime(own time.Duration) time.Duration {
-	speed := time.Duration(perMille + h.config.Drift)
-	return own/speed*perMille + (own%speed*perMille+speed-1)/speed
-}
-
-// Do runs a call into the member with its time, unless it is down. It then starts
-// the jobs and timers that the call has made due.
-func (h *Host) Do(call func(now time.Duration)) {
-	if h.Up() {
-		call(h.Now())
-		h.settle()
-	}
-}
-
-// at is Do at a time of the shared clock, unless the process has ended by then.
-func (h *Host) at(at time.Duration, call func(now time.Duration)) {
-	m := h.Member
-	h.config.Clock.At(at, func() {
-		if h.Member == m {
-			h.Do(call)
-		}
-	})
-}
-
-// soon runs a step once it has a processor.
-func (h *Host) soon(step func(now time.Duration)) {
-	if h.config.Lag == nil {
-		step(h.Now())
-	} else {
-		h.at(h.config.Clock.Now()+h.config.Lag(), step)
-	}
-}
 
 func (h *Host) settle() {
 	for again := true; again; again = h.startWorkers() {
@@ -187,13 +146,5 @@ func (h *Host) settle() {
 		h.config.AfterStep()
 	}
 	h.acknowledge()
-	if wake := h.Member.NextWake(); wake < h.wakeAt {
-		h.wakeAt = wake
-		h.at(h.clockTime(wake), func(now time.Duration) {
-			if h.wakeAt == wake {
-				h.wakeAt = member.Never
-				h.Member.Tick(now)
-			}
-		})
-	}
+	h.SetAlarm(h.Member)
 }

@@ -66,7 +66,7 @@ func (h *Host) resume(peer int) {
 			if h.config.OnPause != nil {
 				h.config.OnPause(peer)
 			}
-			h.suspend(peer, h.clockTime(at), func(time.Duration) {})
+			h.suspend(peer, h.SharedTime(at), func(time.Duration) {})
 		default:
 			m := r.unread[0]
 			r.unread[0], r.unread, r.bytes = member.Message{}, r.unread[1:], r.bytes-m.Size()
@@ -80,7 +80,7 @@ func (h *Host) suspend(peer int, until time.Duration, step func(now time.Duratio
 	r := &h.readers[peer]
 	r.waiting = true
 	link := r.link
-	h.at(until, func(now time.Duration) {
+	h.At(until, func(now time.Duration) {
 		if r.link == link {
 			step(now)
 			h.resume(peer)

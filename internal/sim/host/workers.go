@@ -24,7 +24,7 @@ func (h *Host) startWorkers() bool {
 	for _, kind := range workerOrder {
 		if w := &h.workers[kind]; !w.awake && h.Member.HasWork(kind) {
 			w.awake = true
-			h.soon(func(now time.Duration) { h.work(now, kind) })
+			h.Soon(func(now time.Duration) { h.work(now, kind) })
 			return true
 		}
 	}
@@ -49,7 +49,7 @@ func (h *Host) work(now time.Duration, kind member.Worker) {
 		_ = h.Member.Finish(now, job) // only a link's job has an error of its own
 	}
 	if kind == member.Intake {
-		h.soon(finish)
+		h.Soon(finish)
 		return
 	}
 	// A sync that takes effect at once covers nothing that is written during it. One
@@ -63,5 +63,5 @@ func (h *Host) work(now time.Duration, kind member.Worker) {
 	if h.config.SyncTime != nil {
 		end += h.config.SyncTime(kind)
 	}
-	h.at(end, finish)
+	h.At(end, finish)
 }

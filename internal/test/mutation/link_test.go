@@ -20,7 +20,7 @@ var linkRules = []mutation{
 	},
 	{
 		"bulk data leaves without a window",
-		[]edit{{transportDir + "/window.go", "w.unmarked == 0 && w.inFlight >= int(w.size)", "false"}},
+		[]edit{{transportDir + "/window.go", "w.unsounded == 0 && w.inFlight >= int(w.size)", "false"}},
 		[]catcher{{transportDir, "TestWithoutReceiptsOnlyOneWindowLeavesAndVotesPass", "came before the vote"}},
 	},
 }

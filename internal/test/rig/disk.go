@@ -11,7 +11,7 @@ import (
 func (m *Member) startWrites() {
 	if !m.flushing && m.Engine.Dirty() {
 		m.flushing = true
-		m.soon(m.flush)
+		m.Soon(m.flush)
 	}
 	if appended, synced := m.Archive.Size(); !m.archiving && appended > synced {
 		m.archiving = true

@@ -3,7 +3,6 @@ package rig
 import (
 	"time"
 
-	"github.com/verdict-bft/verdict/internal/format/vote"
 	"github.com/verdict-bft/verdict/internal/format/wire"
 )
 
@@ -42,7 +41,7 @@ func (m *Member) Deliver(from int, msg *wire.Message) {
 }
 
 func (m *Member) listenLater(from int) {
-	m.At(m.ClockTime(max(0, m.Engine.ListenAt(from))), func(now time.Duration) {
+	m.At(m.SharedTime(max(0, m.Engine.ListenAt(from))), func(now time.Duration) {
 		if unread := m.unread[from]; len(unread) > 0 && m.Engine.ListenAt(from) <= now {
 			m.unread[from] = unread[1:]
 			m.read(now, from, unread[0])
@@ -58,32 +57,15 @@ func (m *Member) read(now time.Duration, from int, msg *wire.Message) {
 	if m.config.Lag == nil {
 		m.receive(now, from, msg) // with no closure, as large runs do this millions of times
 	} else {
-		m.soon(func(now time.Duration) { m.receive(now, from, msg) })
+		m.Soon(func(now time.Duration) { m.receive(now, from, msg) })
 	}
 }
 
 func (m *Member) receive(now time.Duration, from int, msg *wire.Message) {
 	m.signed = msg.AppendSigned(m.signed[:0])
-	if m.config.Verify(m.signed...) {
+	if m.config.Engine.Rules.Verify(m.signed...) {
 		m.Engine.Receive(now, from, msg)
 	} else {
 		m.Engine.Reject(now, from)
-	}
-}
-
-// VerifyOnce returns a Config.Verify for members that share decoded messages. It
-// checks each vote batch for the first of them only.
-func VerifyOnce(rules *vote.Rules) func(batches ...*vote.Batch) bool {
-	good := map[*vote.Batch]bool{}
-	return func(batches ...*vote.Batch) bool {
-		for _, b := range batches {
-			if !good[b] {
-				if !rules.Verify(b) {
-					return false
-				}
-				good[b] = true
-			}
-		}
-		return true
 	}
 }

@@ -31,8 +31,6 @@ type Config struct {
 	ArchiveWait time.Duration
 	// Rewrite says whether the next flush replaces the vote log.
 	Rewrite func() bool
-	// Verify stands in for Rules.Verify, so that members can share their checks.
-	Verify func(batches ...*vote.Batch) bool
 	// AfterStep runs after each call into the engine, and may call the engine.
 	// It is the place to act on what OnDecide has heard.
 	AfterStep func()
@@ -40,6 +38,7 @@ type Config struct {
 
 // Member is one process and its disk. It is down until Start.
 type Member struct {
+	clock.Process
 	// Engine is nil while the member is down. Change it only within Do.
 	Engine  *questions.Engine
 	Archive *memstore.Archive
@@ -53,7 +52,6 @@ type Member struct {
 
 // process is what a crash loses, beside the engine.
 type process struct {
-	wakeAt              time.Duration // of the earliest Tick that is scheduled
 	flushing, archiving bool
 	unread              map[int][]*wire.Message // by peer
 	receipts            []receipt
@@ -64,13 +62,11 @@ func New(config Config) *Member {
 	if config.SyncTime == nil {
 		config.SyncTime = func() time.Duration { return 0 }
 	}
-	if config.Verify == nil {
-		config.Verify = config.Engine.Rules.Verify
-	}
 	if config.Engine.OnDecide == nil {
 		config.Engine.OnDecide = func(vote.Key, questions.Outcome) {}
 	}
 	m := &Member{config: config, Archive: memstore.NewArchive(uint64(config.Engine.Self) + 1)}
+	m.Process = clock.Process{Shared: config.Clock, Drift: config.Drift, Lag: config.Lag, Settle: m.settle}
 	m.config.Engine.Archive = m.Archive
 	return m
 }
@@ -89,7 +85,8 @@ func (m *Member) Start() error {
 		}
 	}
 	m.starts++
-	m.Engine, m.process = e, process{wakeAt: questions.Never}
+	m.Engine, m.process = e, process{}
+	m.BeginLife()
 	m.Do(e.Start)
 	return nil
 }
@@ -98,52 +95,9 @@ func (m *Member) Start() error {
 // It must be an event of its own, not part of a call from the engine.
 func (m *Member) Crash(random *rand.Rand) {
 	m.Engine, m.process = nil, process{}
+	m.EndLife()
 	m.VoteLog.Crash(random)
 	m.Archive.Crash(random)
-}
-
-// Up reports whether the member is running.
-func (m *Member) Up() bool { return m.Engine != nil }
-
-const perMille = 1000
-
-// Now returns the time on the member's own clock.
-func (m *Member) Now() time.Duration {
-	return m.config.Clock.Now() * time.Duration(perMille+m.config.Drift) / perMille
-}
-
-// ClockTime returns when the member's own clock will show a time.
-func (m *Member) ClockTime(own time.Duration) time.Duration {
-	speed := time.Duration(perMille + m.config.Drift)
-	return own/speed*perMille + (own%speed*perMille+speed-1)/speed
-}
-
-// Do runs a call into the engine with the member's time, unless the member is
-// down. It then starts the writes and timers that the call has made due.
-func (m *Member) Do(call func(now time.Duration)) {
-	if m.Up() {
-		call(m.Now())
-		m.settle()
-	}
-}
-
-// At is Do at a time of the shared clock, unless the member has crashed by then.
-func (m *Member) At(at time.Duration, call func(now time.Duration)) {
-	e := m.Engine
-	m.config.Clock.At(at, func() {
-		if m.Engine == e {
-			m.Do(call)
-		}
-	})
-}
-
-// soon runs a step after the member's lag, or at once if it has none.
-func (m *Member) soon(step func(now time.Duration)) {
-	if m.config.Lag == nil {
-		step(m.Now())
-	} else {
-		m.At(m.config.Clock.Now()+m.config.Lag(), step)
-	}
 }
 
 func (m *Member) settle() {
@@ -152,13 +106,5 @@ func (m *Member) settle() {
 		m.config.AfterStep()
 	}
 	m.startWrites()
-	if wake := m.Engine.NextWake(); wake < m.wakeAt {
-		m.wakeAt = wake
-		m.At(m.ClockTime(wake), func(now time.Duration) {
-			if m.wakeAt == wake {
-				m.wakeAt = questions.Never
-				m.Engine.Tick(now)
-			}
-		})
-	}
+	m.SetAlarm(m.Engine)
 }
