@@ -98,7 +98,11 @@ func (p Poll) compare(proven types.Poll) error {
 	} {
 		if !sameValue(field.claimed, field.proven) {
 			shown, _ := json.Marshal(field.proven) // it is plain data
-			return fmt.Errorf("the field %q is not what the proof and the cluster file show, which is %.300s", field.key, shown)
+			err := fmt.Errorf("the field %q is not what the proof and the cluster file show, which is %.300s", field.key, shown)
+			if field.key == "voters" && len(p.Voters) == len(proven.Voters) {
+				return fmt.Errorf("%w; if a member has been renamed, use a cluster file with the names that the poll was saved with", err)
+			}
+			return err
 		}
 	}
 	return nil

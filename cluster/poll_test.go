@@ -91,6 +91,8 @@ func TestForgedPollsAreRefused(t *testing.T) {
 	short, copied := approval(r, 3), approval(r, 3)
 	short.Ballots = short.Ballots[:2]
 	copied.Ballots[2].Signature = copied.Ballots[1].Signature
+	renamed := attested(approval(r, 3), r, r, 0, 1)
+	renamed.Voters = []string{"m0", "m1", "m2", "west"}
 	c := clusterOf(t, later)
 	if err := c.VerifyApproval(attested(approval(r, 3), r, later, 2, 3), "release", types.NeedMajority); err != nil {
 		t.Fatal(err)
@@ -99,6 +101,7 @@ func TestForgedPollsAreRefused(t *testing.T) {
 		"has 1 signers":            attested(approval(later, 3), later, later, 0),
 		"cannot be approved":       attested(short, r, later, 0, 1),
 		"on a ballot is bad":       attested(copied, r, later, 0, 1),
+		"has been renamed":         renamed,
 		"cannot vouch":             attested(approval(later, 3), later, r, 0, 1),
 		"only 2 of its 4 voters":   attested(approval(r, 2), r, r, 0, 1),
 		"is repeated or out of or": attested(approval(r, 3), r, r, 1, 1),

@@ -71,10 +71,16 @@ that it stands for go to standard error.`,
 		Args: cobra.MaximumNArgs(1),
 	}
 	asJSON := jsonFlag(cmd)
+	dir := cmd.Flags().String("dir", "", "a member's `folder`, in place of the argument")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		path := defaultClusterFile()
-		if len(args) > 0 {
+		switch {
+		case len(args) > 0 && *dir != "":
+			return usagef("give --dir or an argument, and not both")
+		case len(args) > 0:
 			path = home.ClusterPath(args[0])
+		case *dir != "":
+			path = home.ClusterPath(*dir)
 		}
 		r, err := roster.Load(path)
 		if err != nil {

@@ -49,7 +49,7 @@ list the open questions instead, with who has proposed what. For polls, use
 	}
 	target, asJSON := addMemberFlags(cmd), jsonFlag(cmd)
 	show := addInboxFlags(cmd, "list the open questions in place of the decisions")
-	last := cmd.Flags().Uint64P("last", "n", 0, "look only at this `many` of the latest decisions")
+	last := cmd.Flags().Uint64P("last", "n", 0, "look only at this `number` of the latest decisions")
 	cmd.MarkFlagsMutuallyExclusive("last", "pending")
 	cmd.MarkFlagsMutuallyExclusive("last", "waiting")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

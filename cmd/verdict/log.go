@@ -50,7 +50,7 @@ gap and no repeat.`,
 	}
 	target, asJSON := addMemberFlags(cmd), jsonFlag(cmd)
 	from := cmd.Flags().Uint64("from", 0, "start at this `index`")
-	last := cmd.Flags().Uint64P("last", "n", 10, "start this `many` entries before the end")
+	last := cmd.Flags().Uint64P("last", "n", 10, "start this `number` of entries before the end")
 	follow := cmd.Flags().BoolP("follow", "f", false, "go on to print new entries, until interrupted")
 	cmd.MarkFlagsMutuallyExclusive("from", "last")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

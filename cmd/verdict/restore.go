@@ -146,6 +146,7 @@ func printPlan(cmd *cobra.Command, h *home.Home, plan backup.Plan) error {
 	item("The proposals and deadlines in each member's own backup.")
 	fmt.Fprintln(table, "It loses:")
 	item("Every entry after index %d. New entries will take those indexes.", plan.Entries)
+	item("The polls and ballots that came after the log that it keeps. A poll that they closed is open again, and can close another way.")
 	item("Every decision that is in no backup, such as any after %s. Those questions can be decided again, either way.", newest.Format(time.RFC3339))
 	item("The proposals and deadlines that each member got after its own backup.")
 	for _, b := range plan.Backups {

@@ -32,7 +32,7 @@ The command waits for a member that restarts, and misses and repeats no decision
 	}
 	target, asJSON := addMemberFlags(cmd), jsonFlag(cmd)
 	show := addInboxFlags(cmd, "also print the open questions")
-	last := cmd.Flags().Uint64P("last", "n", 10, "start this `many` decisions before the end")
+	last := cmd.Flags().Uint64P("last", "n", 10, "start this `number` of decisions before the end")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		c, err := target.viewer(cmd.Context())
 		if err != nil {

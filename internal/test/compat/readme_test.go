@@ -66,8 +66,7 @@ func twice(script string) string {
 // The test that this runs in is the README's other command.
 func TestReadmeCommandsWork(t *testing.T) {
 	script := strings.Replace(readmeBlock(t, "# Verdict", "sh"), "go test ./...\n", "", 1)
-	// The default ports may be in use by a real cluster.
-	script += strings.Replace(readmeBlock(t, "## A cluster of your own", "sh"), "testnet ", "testnet --base-port 0 ", 1)
+	script += readmeBlock(t, "## A cluster of your own", "sh")
 	runs := 1
 	if os.Getenv("VERDICT_INSTALL") == "1" {
 		script, runs = twice(script), 2
