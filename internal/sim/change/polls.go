@@ -108,14 +108,7 @@ func (p *pollster) describe(t *poll.Tally) check.Poll {
 // settled reports whether the last members show the same polls, with every acknowledged
 // ballot, and one of them has proved each outcome.
 func (p *pollster) settled(late bool) bool {
-	if !p.allSettled(late) {
-		return false
-	}
-	lack := p.lack()
-	if lack != "" && late {
-		p.checker.Unfinished("%s", lack)
-	}
-	return lack == ""
+	return p.allSettled(late) && p.checker.LacksNothing(p.lack(), late)
 }
 
 func (p *pollster) lack() string {

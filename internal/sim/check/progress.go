@@ -50,3 +50,12 @@ func (c *Checker) Unfinished(format string, args ...any) { c.fail(Progress, form
 func (c *Checker) Restless(steps int) {
 	c.fail(Progress, "the run has not ended after %d steps", steps)
 }
+
+// LacksNothing reports whether a goal is reached, given what it still lacks or else "".
+// Once it is late, a lack is a violation.
+func (c *Checker) LacksNothing(lack string, late bool) bool {
+	if lack != "" && late {
+		c.Unfinished("%s", lack)
+	}
+	return lack == ""
+}

@@ -143,14 +143,7 @@ func checkedPoll(t *poll.Tally) check.Poll {
 // pollsSettled reports whether every user has an answer, every poll with an end has
 // closed, all members show the same tallies, and each outcome has been proved.
 func (r *run) pollsSettled(late bool) bool {
-	if len(r.polls) == 0 {
-		return true
-	}
-	lack := r.pollsLack()
-	if lack != "" && late {
-		r.Checker.Unfinished("%s", lack)
-	}
-	return lack == ""
+	return len(r.polls) == 0 || r.Checker.LacksNothing(r.pollsLack(), late)
 }
 
 func (r *run) pollsLack() string {
