@@ -141,8 +141,10 @@ func TestADivergingMemberStopsServingAndRecovers(t *testing.T) {
 	awaitApp(t, nodes[3], func(s verdict.AppStatus) bool { return s.Diverged })
 	_, err := nodes[3].ReadBarrier(t.Context())
 	wantError(t, err, verdict.ErrDiverged)
-	_, err = nodes[3].Apply(t.Context(), verdict.NewEntry{Data: []byte("1")})
-	wantError(t, err, verdict.ErrAppStopped)
+	applied, err := nodes[3].Apply(t.Context(), verdict.NewEntry{Data: []byte("1")})
+	if wantError(t, err, verdict.ErrAppStopped); applied.Index != 0 || applied.ResultLost {
+		t.Errorf("a call that has failed returns %+v", applied)
+	}
 	if s := nodes[3].Status(); s.Ready || !strings.Contains(s.NotReady, "at index 4") {
 		t.Fatalf("the member says %q", s.NotReady)
 	}

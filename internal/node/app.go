@@ -40,9 +40,13 @@ func (n *Node) Apply(ctx context.Context, entry api.NewEntry) (types.Applied, er
 }
 
 func (n *Node) apply(ctx context.Context, s *log.Submission) (types.Applied, error) {
-	return request(ctx, n, func(now time.Duration, answer func(types.Applied, error)) error {
+	applied, err := request(ctx, n, func(now time.Duration, answer func(types.Applied, error)) error {
 		return n.member.Apply(now, s, answer)
 	})
+	if err != nil {
+		return types.Applied{}, err // a stopped state machine has not applied the entry
+	}
+	return applied, nil
 }
 
 // ReadBarrier is that of the log, and also waits for the state machine if there is one.
