@@ -147,8 +147,11 @@ func (c *Counter) count(h height, author int, b Ballot) error {
 	place, _ := p.Find(voter)
 	p.Ballots = slices.Insert(p.Ballots, place, poll.Ballot{Voter: voter, Yes: b.Yes, Signature: b.signature})
 	c.version++
-	if !c.closeIfOver(h, ref, p) {
+	if state := h.outcome(h, &p.Tally, h.now); state == poll.Open {
 		h.Put(tallyKey(ref), p.AppendCount(nil))
+	} else {
+		c.closeAt(h, slices.IndexFunc(c.openRows(h), func(row openRow) bool { return row.Ref == ref }), p, state)
+		c.findDue()
 	}
 	return nil
 }
@@ -171,30 +174,32 @@ func checkBallot(t *poll.Tally, now int64, voter int, yes bool) error {
 	return nil
 }
 
-// closeIfOver applies rule 4 to an open poll.
-func (c *Counter) closeIfOver(h height, ref Ref, p *pollRow) (closed bool) {
-	state, open := h.outcome(h, &p.Tally, h.now), c.openRows(h)
-	if state == poll.Open {
-		return false
-	}
-	place, last := slices.IndexFunc(open, func(row openRow) bool { return row.Ref == ref }), len(open)-1
+// closeAt closes the poll at a place among the open ones, which the last of them then takes.
+// The caller must call findDue afterwards.
+func (c *Counter) closeAt(h height, place int, p *pollRow, state poll.State) {
 	if place < 0 {
-		return false // the store has failed, which stops the member
+		return // the store has failed, which stops the member
 	}
+	open := c.openRows(h)
+	ref, last := open[place].Ref, len(open)-1
 	if c.held[open[place].opener]--; place != last {
 		open[place] = open[last]
 		h.Put(openKey(place), open[place].encode())
 	}
-	c.cached, c.due = slices.Delete(open, last, last+1), 0
-	for _, row := range c.cached {
-		c.due = earlier(c.due, row.end)
-	}
+	c.cached = slices.Delete(open, last, last+1)
 	c.closed++
 	c.version++
 	p.State, p.Closed = state, h.now
 	h.Put(tallyKey(ref), p.AppendCount(nil))
 	h.Put(closedKey(c.closed), ref.Encode())
-	return true
+}
+
+// findDue looks for the earliest end of an open poll.
+func (c *Counter) findDue() {
+	c.due = 0
+	for _, row := range c.cached {
+		c.due = earlier(c.due, row.end)
+	}
 }
 
 // expire closes the polls whose end has come, and reports whether there were any.
@@ -215,15 +220,27 @@ func (c *Counter) changeMembers(h height) {
 	}
 }
 
-// review applies rule 4 to some of the open polls.
+// review applies rule 4 to some of the open polls. Liars can have thousands end at once,
+// so closing one must not look through all the others.
 func (c *Counter) review(h height, selected func(openRow) bool) {
-	for _, row := range slices.Clone(c.openRows(h)) {
-		if selected(row) {
-			if p, found := readPoll(h, row.Ref); found {
-				c.closeIfOver(h, row.Ref, p)
+	moved := map[Ref]int{} // the places of the polls that have taken a closed one's
+	for place, row := range slices.Clone(c.openRows(h)) {
+		if !selected(row) {
+			continue
+		}
+		p, found := readPoll(h, row.Ref)
+		if !found {
+			continue
+		}
+		if state := h.outcome(h, &p.Tally, h.now); state != poll.Open {
+			if later, hasMoved := moved[row.Ref]; hasMoved {
+				place = later
 			}
+			moved[c.cached[len(c.cached)-1].Ref] = place
+			c.closeAt(h, place, p, state)
 		}
 	}
+	c.findDue()
 }
 
 // earlier returns the earlier of two ends, of which zero is none.

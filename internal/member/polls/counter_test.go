@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -167,6 +168,31 @@ func TestAPollExpiresAtItsEnd(t *testing.T) {
 	s.expire(s.height)
 	if s.requireState(terms, poll.Expired); !s.Due().IsZero() {
 		t.Errorf("the log is still to be woken at %v", s.Due())
+	}
+}
+
+// Each poll that closes gives its place to the last, which may be about to close too.
+func TestPollsThatEndTogetherLeaveTheOthersOpen(t *testing.T) {
+	s, random := newStation(t, 0, 1, 2, 3), rand.New(rand.NewPCG(1, 1))
+	start, spans := s.now, map[string]time.Duration{}
+	for i := range 200 {
+		terms := poll.Terms{Name: fmt.Sprint(i), Need: 2, Span: time.Duration(1+random.IntN(4)) * time.Second}
+		spans[terms.Name] = terms.Span
+		s.must(s.record(i%4, Opening(terms)))
+	}
+	for passed := time.Second; passed <= 4*time.Second; passed += time.Second {
+		if s.now = start + passed.Milliseconds(); s.Due().UnixMilli() != s.now {
+			t.Fatalf("after %v, the next end is at %v", passed, s.Due())
+		}
+		s.expire(s.height)
+		maps.DeleteFunc(spans, func(_ string, span time.Duration) bool { return span <= passed })
+		open := map[string]time.Duration{}
+		for _, p := range s.view().List(api.PollQuery{Limit: 200}).Polls {
+			open[p.Name] = p.Span
+		}
+		if !maps.Equal(open, spans) {
+			t.Fatalf("after %v, the open polls are %v, and should be %v", passed, open, spans)
+		}
 	}
 }
 
