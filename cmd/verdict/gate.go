@@ -41,6 +41,10 @@ func (g *gate) parse(cmd *cobra.Command) (err error) {
 	if given("expect") && !slices.Contains(outcomes, g.expect) {
 		return usagef("--expect takes approved, rejected or expired for a poll, and yes or no for a decision, not %.40q", g.expect)
 	}
+	// The cluster keeps IDs apart only under one name, and 64 bits are few enough to collide.
+	if *g.id != "" && !given("name") {
+		return usagef("--id needs --name too, as polls with different names can have the same ID")
+	}
 	if given("need") {
 		if g.need, err = poll.ParseNeed(g.needText); err != nil {
 			return usageError{err}
