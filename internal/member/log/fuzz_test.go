@@ -1,6 +1,7 @@
 package log
 
 import (
+	"errors"
 	"slices"
 	"testing"
 )
@@ -61,6 +62,17 @@ func FuzzFrame(f *testing.F) {
 
 // FuzzRecovery damages one record, or the journal. A member may refuse to start, and
 // must not panic.
+func TestABatchStoredUnderAnotherSlotIsDamage(t *testing.T) {
+	c := busyCluster(t, true)
+	m := c.machines[3]
+	far := c.batch(1<<60, 0, plain("far"))
+	c.stores[3].Put(batchKey(Slot{m.Head().Height + 1, 0}, false), 0, far.frame)
+	c.stores[3].synced = len(c.stores[3].puts)
+	if _, _, err := c.recovered(3); !errors.Is(err, ErrDamaged) {
+		t.Fatalf("the restart gives %v", err)
+	}
+}
+
 func FuzzRecovery(f *testing.F) {
 	c := busyCluster(f, true)
 	c.lose = nil

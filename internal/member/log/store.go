@@ -176,6 +176,10 @@ func (r *records) batch(members int, slot Slot, fetched bool) (b *batch) {
 		if fields.Bytes(2) != nil {
 			b = fields.batch(frame)
 		}
+		// Callers open the height that the batch names, and would step through all below it.
+		if b != nil && b.Slot != slot {
+			fields.Fail(errors.New("it holds the batch of another slot"))
+		}
 	}) {
 		return nil
 	}
