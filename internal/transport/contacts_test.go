@@ -26,9 +26,10 @@ func changing(t *testing.T) (members []*member, contacts []Contact, first *roste
 	first.Members = []roster.Member{contacts[0].Member, contacts[1].Member}
 	for i, m := range members {
 		m.config.Roster = first
-		m.start()
+		m.open()
 		m.config.Self = i
-		m.SetPeers(first, contacts[:2])
+		m.SetPeers(first, contacts[:2]) // first, as in a node: a member without peers hangs up after its hello
+		m.Start()
 	}
 	return members, contacts, first, removals
 }

@@ -120,6 +120,11 @@ func newPair(t testing.TB) (arbiter, follower *member) {
 const maxJoiners = 2
 
 func (m *member) start() {
+	m.open()
+	m.Start()
+}
+
+func (m *member) open() {
 	m.peers = make([]struct{ inCall, ups, downs atomic.Int32 }, len(m.config.Roster.Members)+maxJoiners)
 	m.config.Handler, m.config.Logger = m, slog.New(slog.NewTextHandler(m, nil))
 	m.Transport = must(newTuned(m.config, m.tuning))
@@ -131,7 +136,6 @@ func (m *member) start() {
 			}
 		}
 	})
-	m.Start()
 }
 
 func startLinked(members ...*member) {
