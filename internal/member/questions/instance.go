@@ -53,6 +53,7 @@ type instance struct {
 	timer          consensus.Timer
 	timerAt        time.Duration
 	stall, proof   patience
+	detour         *detour // nil in the usual course
 	wakeAt         time.Duration
 	slot           int // in the schedule
 

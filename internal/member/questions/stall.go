@@ -44,6 +44,9 @@ func (e *env) stretch(in *instance) int {
 }
 
 func (e *env) proofEnd(in *instance) time.Duration {
+	if in.lacksWithheldProof() {
+		return e.now
+	}
 	return in.proof.end(e.delays(proofWait), in.lastVote, e.stretch(in))
 }
 
@@ -52,7 +55,7 @@ func (e *env) stallEnd(in *instance) time.Duration {
 }
 
 func (e *env) nextWake(in *instance) time.Duration {
-	return min(in.timerAt, e.proofEnd(in), e.stallEnd(in))
+	return min(in.timerAt, in.restEnd(), e.proofEnd(in), e.stallEnd(in))
 }
 
 // wakesPerTick keeps one call short, however many instances have stalled.
@@ -80,7 +83,12 @@ func (e *Engine) wake(in *instance) {
 		in.core.Expire(in.timer)
 		e.table.touch(in)
 	}
+	if in.restEnd() <= e.now {
+		in.detour.restUntil = Never
+		e.table.touch(in)
+	}
 	if e.proofEnd(in) <= e.now {
+		in.noteProofAsk()
 		provers := in.core.Provers()
 		e.asker.askForProof(in, provers)
 		in.proof.again(e.now)

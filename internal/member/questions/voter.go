@@ -83,7 +83,7 @@ func (v *voter) run(in *instance) {
 		return
 	}
 	for round := in.core.Round(); ; {
-		effect, ok := in.core.Next()
+		effect, ok := v.next(in)
 		switch {
 		case !ok:
 			if in.core.Round() > round {

@@ -48,6 +48,15 @@ func TestLatencyOverTheBuiltInRegions(t *testing.T) {
 	}
 }
 
+// Without the engine's rests, such liars take many runs to the coordinators' rounds.
+func TestLiarsCannotKeepTheVotesSplit(t *testing.T) {
+	s := DefaultSetup()
+	s.Members, s.Lying, s.Yes = 40, 13, 25
+	if got := summarise(t, s, 12); got.RoundMax >= s.CoordinatorFrom || got.LatencyMean > 550 {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestEverySettingDecidesAndReplays(t *testing.T) {
 	for name, adjust := range map[string]func(*Setup){
 		"alone":             func(s *Setup) { s.Members = 1 },
