@@ -29,11 +29,6 @@ func (d stickyDisk) Open(name string) (disk.File, error) {
 	return stickyFile{f, d.gate}, err
 }
 
-func (d stickyDisk) OpenDirect(name string) (disk.File, error) {
-	f, err := d.FS.OpenDirect(name)
-	return stickyFile{f, d.gate}, err
-}
-
 func (f stickyFile) Sync() error {
 	f.gate.RLock()
 	defer f.gate.RUnlock()

@@ -139,8 +139,8 @@ type fillingFile struct {
 	fs *fillingFS
 }
 
-func (f *fillingFS) OpenDirect(name string) (disk.File, error) {
-	file, err := f.FS.OpenDirect(name)
+func (f *fillingFS) Open(name string) (disk.File, error) {
+	file, err := f.FS.Open(name)
 	if err == nil && filepath.Base(filepath.Dir(name)) == f.store {
 		file = fillingFile{file, f}
 	}

@@ -62,9 +62,8 @@ func (d claimedDisk) current() disk.FS {
 	return d.FS
 }
 
-func (d claimedDisk) Open(name string) (disk.File, error)       { return d.current().Open(name) }
-func (d claimedDisk) OpenDirect(name string) (disk.File, error) { return d.current().OpenDirect(name) }
-func (d claimedDisk) Rename(from, to string) error              { return d.current().Rename(from, to) }
+func (d claimedDisk) Open(name string) (disk.File, error) { return d.current().Open(name) }
+func (d claimedDisk) Rename(from, to string) error        { return d.current().Rename(from, to) }
 
 // CheckDisk returns disk.ErrGone once a file of the claimed data has been deleted
 // or replaced. A member that is busy finds that out by itself, at its next sync.

@@ -9,6 +9,9 @@ import (
 	"path/filepath"
 )
 
+// BlockSize is the largest common physical sector.
+const BlockSize = 4096
+
 // FS is a file system. A change to a folder is durable only after SyncDir, and
 // a change to a file only after its Sync. New files and folders are private to
 // whoever uses the folder that they are in.
@@ -17,10 +20,6 @@ type FS interface {
 	Create(name string) (File, error)
 	// Open opens an existing file for reading and writing.
 	Open(name string) (File, error)
-	// OpenDirect is Open, but bypasses the page cache where the system can. All
-	// offsets and lengths must be multiples of BlockSize, and all buffers must
-	// come from AlignedBuffer.
-	OpenDirect(name string) (File, error)
 	// Rename atomically replaces to. Neither file may be open.
 	Rename(from, to string) error
 	Remove(name string) error

@@ -27,16 +27,16 @@ func TestBothFileSystemsBehaveAlike(t *testing.T) {
 			name := filepath.Join(dir, "file")
 			must(t, disk.MkdirAll(fsys, dir))
 			must(t, disk.MkdirAll(fsys, dir))
-			if _, err := fsys.OpenDirect(name); !errors.Is(err, fs.ErrNotExist) {
+			if _, err := fsys.Open(name); !errors.Is(err, fs.ErrNotExist) {
 				t.Fatalf("opening a missing file gave %v", err)
 			}
 			must(t, disk.WriteFile(fsys, name, []byte("first")))
 			must(t, disk.WriteFile(fsys, name, nil))
 
-			f, err := fsys.OpenDirect(name)
+			f, err := fsys.Open(name)
 			must(t, err)
-			blocks := disk.AlignedBuffer(2 * disk.BlockSize)
-			copy(blocks, "direct")
+			blocks := make([]byte, 2*disk.BlockSize)
+			copy(blocks, "blocks")
 			_, err = f.WriteAt(blocks, 0)
 			must(t, errors.Join(err, f.Truncate(disk.BlockSize), f.Sync()))
 			if err := disk.ReadFull(f, name, blocks, 0); !errors.Is(err, disk.ErrDamaged) {

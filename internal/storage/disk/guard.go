@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -53,12 +54,6 @@ func absolute(name string) string {
 	return name
 }
 
-// Open implements FS.
-func (g *Guard) Open(name string) (File, error) { return g.watch(g.FS.Open, name) }
-
-// OpenDirect implements FS.
-func (g *Guard) OpenDirect(name string) (File, error) { return g.watch(g.FS.OpenDirect, name) }
-
 // Rename implements FS. It fails once the folder may be another than was opened.
 func (g *Guard) Rename(from, to string) error {
 	if err := g.Check(); err != nil {
@@ -67,11 +62,12 @@ func (g *Guard) Rename(from, to string) error {
 	return g.FS.Rename(from, to)
 }
 
-func (g *Guard) watch(open func(string) (File, error), name string) (File, error) {
+// Open implements FS.
+func (g *Guard) Open(name string) (File, error) {
 	if err := g.note(nil); err != nil {
 		return nil, err
 	}
-	file, err := open(name)
+	file, err := g.FS.Open(name)
 	if err != nil || !g.watches(name) {
 		return file, err
 	}
@@ -79,10 +75,9 @@ func (g *Guard) watch(open func(string) (File, error), name string) (File, error
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	f := &guardedFile{File: file, guard: g, path: absolute(name), opened: info, size: info.Size(), modified: info.ModTime()}
-	start := AlignedBuffer(BlockSize)
-	n, _ := file.ReadAt(start, 0) // the store's own read reports an error
-	f.sample = sampleOf(start[:n], 0)
+	f := &guardedFile{File: file, guard: g, path: absolute(name), opened: info, size: info.Size()}
+	n, _ := file.ReadAt(f.found[:], 0) // the store's own read reports an error
+	f.sample = sampleOf(f.found[:n], 0)
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.files[f] = struct{}{}
@@ -102,7 +97,9 @@ func (g *Guard) Check() error {
 		}
 	}
 	for _, path := range g.required {
-		_, _ = g.stat(path)
+		if _, err := os.Stat(path); err != nil {
+			_ = g.noteUnreadable(path, err)
+		}
 	}
 	return g.note(nil)
 }
@@ -135,15 +132,11 @@ func (g *Guard) noteReplaced(path string) error {
 	return g.note(fault)
 }
 
-func (g *Guard) stat(path string) (fs.FileInfo, error) {
-	info, err := os.Stat(path)
+func (g *Guard) noteUnreadable(path string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%s was deleted or moved while the member ran, so %w", path, ErrGone)
 	}
-	if err != nil {
-		return nil, g.note(err)
-	}
-	return info, nil
+	return g.note(err)
 }
 
 func (g *Guard) checkIfDue() error {
@@ -162,12 +155,12 @@ type guardedFile struct {
 	path   string
 	opened fs.FileInfo
 
-	mu       sync.Mutex
-	closed   bool
-	size     int64
-	modified time.Time // as the last check found it
-	written  bool      // by us, since that check
-	sample   sample
+	mu      sync.Mutex
+	closed  bool
+	size    int64
+	written bool // by us, since the last check
+	sample  sample
+	found   [BlockSize]byte // for reading the sample back
 }
 
 // sample stands for the start of our latest write, which an older copy lacks.
@@ -186,24 +179,29 @@ func (f *guardedFile) check() error {
 	if f.closed {
 		return nil
 	}
-	info, err := f.guard.stat(f.path)
+	same, size, err := identify(f.path, f.opened)
 	if err != nil {
-		return err
+		return f.guard.noteUnreadable(f.path, err)
 	}
-	// A copy over the file keeps its identity. A new time alone proves nothing: it
-	// may come from touch, or from a network file system that sets times late.
-	touched := !f.written && !info.ModTime().Equal(f.modified)
-	if !os.SameFile(info, f.opened) || info.Size() < f.size || touched && !f.holdsSample() {
+	// A copy over the file keeps its identity, and perhaps its size.
+	n, err := f.ReadAt(f.found[:f.sample.length], f.sample.offset)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return f.guard.note(err)
+	}
+	if !same || size < f.size || sampleOf(f.found[:n], f.sample.offset) != f.sample {
 		return f.guard.noteReplaced(f.path)
 	}
-	f.modified, f.written = info.ModTime(), false
+	f.written = false
 	return nil
 }
 
-func (f *guardedFile) holdsSample() bool {
-	found := AlignedBuffer(int(f.sample.length))
-	n, _ := f.ReadAt(found, f.sample.offset)
-	return sampleOf(found[:n], f.sample.offset) == f.sample
+// identifyByStat reports whether the file at a path is one that we opened, and its size.
+func identifyByStat(path string, opened fs.FileInfo) (same bool, size int64, err error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return false, 0, err
+	}
+	return os.SameFile(info, opened), info.Size(), nil
 }
 
 // beginChange checks the file before our own change hides another program's.

@@ -14,7 +14,7 @@ import (
 )
 
 func commit(f disk.File, block int) error {
-	data := disk.AlignedBuffer(disk.BlockSize)
+	data := make([]byte, disk.BlockSize)
 	copy(data, bytes.Repeat([]byte{byte(block + 1)}, len(data)))
 	if _, err := f.WriteAt(data, int64(block)*disk.BlockSize); err != nil {
 		return err
@@ -27,7 +27,7 @@ func guarded(t testing.TB, name string, required ...string) (*disk.Guard, disk.F
 	if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, make([]byte, 4*disk.BlockSize), 0o600)); err != nil {
 		t.Fatal(err)
 	}
-	f, err := g.OpenDirect(name)
+	f, err := g.Open(name)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,6 +49,13 @@ func TestGuardFailsASyncThatARestartWouldNotFind(t *testing.T) {
 		}, true, true},
 		"overwritten in place": {func(name string, old []byte) error {
 			return errors.Join(os.WriteFile(name, old, 0o600), os.Chtimes(name, past, past))
+		}, true, true},
+		"overwritten, with its time put back": {func(name string, old []byte) error {
+			info, err := os.Stat(name)
+			if err != nil {
+				return err
+			}
+			return errors.Join(os.WriteFile(name, old, 0o600), os.Chtimes(name, past, info.ModTime()))
 		}, true, true},
 		"touched": {func(name string, _ []byte) error { return os.Chtimes(name, past, past) }, false, false},
 		"linked":  {func(name string, _ []byte) error { return os.Link(name, name+".copy") }, false, false},
@@ -86,7 +93,7 @@ func BenchmarkCommit(b *testing.B) {
 	name := filepath.Join(b.TempDir(), "file")
 	_, watched := guarded(b, name+".guarded")
 	_, _ = guarded(b, name)
-	plain, err := disk.OS.OpenDirect(name)
+	plain, err := disk.OS.Open(name)
 	if err != nil {
 		b.Fatal(err)
 	}

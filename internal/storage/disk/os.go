@@ -11,11 +11,10 @@ var OS FS = osFS{}
 
 type osFS struct{}
 
-func (osFS) Open(name string) (File, error)       { return open(name, 0) }
-func (osFS) OpenDirect(name string) (File, error) { return openDirect(name) }
-func (osFS) Rename(from, to string) error         { return rename(from, to) }
-func (osFS) Remove(name string) error             { return os.Remove(name) }
-func (osFS) SyncDir(dir string) error             { return syncDir(dir) }
+func (osFS) Open(name string) (File, error) { return open(name, 0) }
+func (osFS) Rename(from, to string) error   { return rename(from, to) }
+func (osFS) Remove(name string) error       { return os.Remove(name) }
+func (osFS) SyncDir(dir string) error       { return syncDir(dir) }
 
 func (osFS) Create(name string) (File, error) {
 	f, err := CreateNew(name, 0o600|groupAccess(name)&0o060)
@@ -73,10 +72,9 @@ func (readOnlyFS) Open(name string) (File, error) {
 	return osFile{f}, nil
 }
 
-func (r readOnlyFS) OpenDirect(name string) (File, error) { return r.Open(name) }
-func (readOnlyFS) List(dir string) ([]string, error)      { return OS.List(dir) }
-func (readOnlyFS) Create(string) (File, error)            { return nil, fs.ErrPermission }
-func (readOnlyFS) Rename(string, string) error            { return fs.ErrPermission }
-func (readOnlyFS) Remove(string) error                    { return fs.ErrPermission }
-func (readOnlyFS) Mkdir(string) error                     { return fs.ErrPermission }
-func (readOnlyFS) SyncDir(string) error                   { return fs.ErrPermission }
+func (readOnlyFS) List(dir string) ([]string, error) { return OS.List(dir) }
+func (readOnlyFS) Create(string) (File, error)       { return nil, fs.ErrPermission }
+func (readOnlyFS) Rename(string, string) error       { return fs.ErrPermission }
+func (readOnlyFS) Remove(string) error               { return fs.ErrPermission }
+func (readOnlyFS) Mkdir(string) error                { return fs.ErrPermission }
+func (readOnlyFS) SyncDir(string) error              { return fs.ErrPermission }

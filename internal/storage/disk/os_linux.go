@@ -2,6 +2,7 @@ package disk
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"syscall"
 
@@ -31,40 +32,15 @@ func control(f *os.File, operation string, call func(fd uintptr) error) error {
 	return nil
 }
 
-func openDirect(name string) (File, error) {
-	if f, err := os.OpenFile(name, os.O_RDWR|syscall.O_DIRECT, 0); err == nil {
-		return directFile{osFile{f}}, nil
+// identify is identifyByStat without the file's times. Once those have been asked for, Linux
+// gives the next write a fresh time, and on some file systems its sync must then write the inode too.
+func identify(path string, opened fs.FileInfo) (same bool, size int64, err error) {
+	const wanted = unix.STATX_INO | unix.STATX_SIZE
+	var found unix.Statx_t
+	ours, known := opened.Sys().(*syscall.Stat_t)
+	if known && unix.Statx(unix.AT_FDCWD, path, 0, wanted, &found) == nil && found.Mask&wanted == wanted &&
+		found.Ino == ours.Ino && unix.Mkdev(found.Dev_major, found.Dev_minor) == uint64(ours.Dev) { //nolint:unconvert // Dev has 32 bits on MIPS
+		return true, int64(found.Size), nil
 	}
-	// Some file systems have no direct I/O. Any other error comes again.
-	return open(name, 0)
-}
-
-// directFile bypasses the page cache for as long as the system lets it. Some file
-// systems accept O_DIRECT at open, and then refuse reads and writes with EINVAL,
-// for example because their blocks are larger than ours. Such a refusal loses
-// nothing, and a sync is needed either way, so the call is safe to repeat.
-type directFile struct{ osFile }
-
-func (f directFile) ReadAt(p []byte, offset int64) (int, error) {
-	return f.transfer(f.File.ReadAt, p, offset)
-}
-
-func (f directFile) WriteAt(p []byte, offset int64) (int, error) {
-	return f.transfer(f.File.WriteAt, p, offset)
-}
-
-func (f directFile) transfer(move func([]byte, int64) (int, error), p []byte, offset int64) (int, error) {
-	n, err := move(p, offset)
-	if errors.Is(err, syscall.EINVAL) && control(f.File, "fcntl", usePageCache) == nil {
-		return move(p, offset)
-	}
-	return n, err
-}
-
-func usePageCache(fd uintptr) error {
-	flags, err := unix.FcntlInt(fd, unix.F_GETFL, 0)
-	if err == nil {
-		_, err = unix.FcntlInt(fd, unix.F_SETFL, flags&^unix.O_DIRECT)
-	}
-	return err
+	return identifyByStat(path, opened) // which has the last word, also where statx is missing or forbidden
 }

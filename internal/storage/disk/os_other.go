@@ -2,10 +2,15 @@
 
 package disk
 
-import "os"
+import (
+	"io/fs"
+	"os"
+)
 
 // syncData is F_FULLFSYNC on macOS, which also empties the drive's own cache, and
 // FlushFileBuffers on Windows.
 func syncData(f *os.File) error { return f.Sync() }
 
-func openDirect(name string) (File, error) { return open(name, 0) }
+func identify(path string, opened fs.FileInfo) (same bool, size int64, err error) {
+	return identifyByStat(path, opened)
+}

@@ -48,7 +48,7 @@ func generations(fsys disk.FS, dir string) ([]uint64, error) {
 // load reads the records of the current generation.
 func (l *Log) load() ([][]byte, error) {
 	name := l.path(l.generation)
-	f, err := l.fs.OpenDirect(name)
+	f, err := l.fs.Open(name)
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +60,7 @@ func (l *Log) load() ([][]byte, error) {
 	if size > MaxSize+2*maxGrowth {
 		return nil, disk.Damaged(name, "its %d bytes are more than a log can have", size)
 	}
-	file := disk.AlignedBuffer(int(wholeBlocks(size)))
+	file := make([]byte, wholeBlocks(size))
 	if err := disk.ReadFull(f, name, file, 0); err != nil {
 		return nil, err
 	}
@@ -96,7 +96,7 @@ func (l *Log) advance(records [][]byte, size int64, older ...uint64) error {
 		}
 	}
 	var err error
-	if l.file, err = l.fs.OpenDirect(l.path(l.generation)); err != nil {
+	if l.file, err = l.fs.Open(l.path(l.generation)); err != nil {
 		return err
 	}
 	return l.synced(disk.BlockSize + size)
@@ -132,24 +132,18 @@ func (l *Log) fillSpare(spare string, records [][]byte, size int64) (err error) 
 		length = end + minGrowth
 		l.capacity = length
 	}
-	image := disk.AlignedBuffer(int(length))
+	image := make([]byte, length)
 	copy(image, encodeHeader(l.generation, l.stamp))
 	encodeCommit(image[disk.BlockSize:end], records, l.stamp, disk.BlockSize)
 	return writeAndSync(f, image, 0)
 }
 
 func openOrCreate(fsys disk.FS, name string) (disk.File, error) {
-	f, err := fsys.OpenDirect(name)
-	if !errors.Is(err, fs.ErrNotExist) {
-		return f, err
+	f, err := fsys.Open(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return fsys.Create(name)
 	}
-	if f, err = fsys.Create(name); err == nil {
-		err = f.Close()
-	}
-	if err != nil {
-		return nil, err
-	}
-	return fsys.OpenDirect(name)
+	return f, err
 }
 
 func wholeBlocks(size int64) int64 { return size - size%disk.BlockSize }

@@ -149,7 +149,7 @@ func (l *Log) reserve(end int64) error {
 		return nil
 	}
 	capacity := end + min(max(l.capacity, minGrowth), maxGrowth)
-	if err := writeAndSync(l.file, disk.AlignedBuffer(int(capacity-l.capacity)), l.capacity); err != nil {
+	if err := writeAndSync(l.file, make([]byte, capacity-l.capacity), l.capacity); err != nil {
 		return err
 	}
 	l.capacity = capacity
@@ -158,10 +158,10 @@ func (l *Log) reserve(end int64) error {
 
 func (l *Log) zeroedBuffer(size int) []byte {
 	if size > maxKeptBuffer {
-		return disk.AlignedBuffer(size)
+		return make([]byte, size)
 	}
 	if size > len(l.buffer) {
-		l.buffer = disk.AlignedBuffer(min(2*size, maxKeptBuffer))
+		l.buffer = make([]byte, min(2*size, maxKeptBuffer))
 	}
 	clear(l.buffer[:size])
 	return l.buffer[:size]

@@ -22,10 +22,9 @@ type watchedFS struct {
 	disk *watchedDisk
 }
 
-func (f watchedFS) Create(name string) (disk.File, error)     { return f.watch(f.FS.Create(name)) }
-func (f watchedFS) Open(name string) (disk.File, error)       { return f.watch(f.FS.Open(name)) }
-func (f watchedFS) OpenDirect(name string) (disk.File, error) { return f.watch(f.FS.OpenDirect(name)) }
-func (f watchedFS) SyncDir(dir string) error                  { f.disk.noteSync(); return f.FS.SyncDir(dir) }
+func (f watchedFS) Create(name string) (disk.File, error) { return f.watch(f.FS.Create(name)) }
+func (f watchedFS) Open(name string) (disk.File, error)   { return f.watch(f.FS.Open(name)) }
+func (f watchedFS) SyncDir(dir string) error              { f.disk.noteSync(); return f.FS.SyncDir(dir) }
 
 func (f watchedFS) watch(file disk.File, err error) (disk.File, error) {
 	if err != nil {

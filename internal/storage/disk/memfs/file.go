@@ -11,7 +11,6 @@ type file struct {
 	node   *node
 	name   string
 	boot   int
-	align  int64
 	closed bool
 }
 
@@ -27,13 +26,9 @@ func (f *file) do(op string, do func() error) error {
 	return pathError(op, f.name, do())
 }
 
-func (f *file) aligned(p []byte, offset int64) bool {
-	return offset >= 0 && offset%f.align == 0 && int64(len(p))%f.align == 0
-}
-
 func (f *file) ReadAt(p []byte, offset int64) (n int, err error) {
 	err = f.do("read", func() error {
-		if !f.aligned(p, offset) {
+		if offset < 0 {
 			return fs.ErrInvalid
 		}
 		n = f.node.cached.read(offset, p)
@@ -47,7 +42,7 @@ func (f *file) ReadAt(p []byte, offset int64) (n int, err error) {
 
 func (f *file) WriteAt(p []byte, offset int64) (n int, err error) {
 	err = f.do("write", func() error {
-		if !f.aligned(p, offset) {
+		if offset < 0 {
 			return fs.ErrInvalid
 		}
 		n = len(p)

@@ -152,25 +152,19 @@ func (m *FS) Create(name string) (f disk.File, err error) {
 		default:
 			n.truncate(0)
 		}
-		f = &file{fs: m, node: p.node(), name: name, boot: m.boot, align: 1}
+		f = &file{fs: m, node: p.node(), name: name, boot: m.boot}
 		return nil
 	})
 	return f, err
 }
 
 // Open implements disk.FS.
-func (m *FS) Open(name string) (disk.File, error) { return m.open(name, 1) }
-
-// OpenDirect implements disk.FS. It enforces aligned offsets and lengths, and
-// keeps the cache, as a system without direct I/O does.
-func (m *FS) OpenDirect(name string) (disk.File, error) { return m.open(name, disk.BlockSize) }
-
-func (m *FS) open(name string, align int64) (f disk.File, err error) {
+func (m *FS) Open(name string) (f disk.File, err error) {
 	err = m.existing("open", name, func(p place) error {
 		if p.node().children != nil {
 			return fs.ErrInvalid
 		}
-		f = &file{fs: m, node: p.node(), name: name, boot: m.boot, align: align}
+		f = &file{fs: m, node: p.node(), name: name, boot: m.boot}
 		return nil
 	})
 	return f, err
