@@ -127,7 +127,7 @@ func (m *Machine) count(e *echo) {
 
 // signEchoes signs the height's new echoes.
 func (m *Machine) signEchoes(h *height) {
-	if len(h.unsigned) == 0 || !m.isAdmitted(h.number) || m.expectsMore(h, (*slotState).held) && m.holdBack(&h.echoAt, m.linger()) {
+	if len(h.unsigned) == 0 || !m.isAdmitted(h.number) || m.lingers(h, &h.echoing, (*slotState).held) {
 		return
 	}
 	slices.SortFunc(h.unsigned, func(a, b pick) int { return a.sender - b.sender })
@@ -135,6 +135,7 @@ func (m *Machine) signEchoes(h *height) {
 		h.echoFrames = append(h.echoFrames, m.sendEcho(h.number, picks))
 	}
 	h.unsigned = nil
+	m.noteStep(h, &h.echoing)
 }
 
 func (m *Machine) sendEcho(height uint64, picks []pick) (frame []byte) {

@@ -17,8 +17,11 @@ type height struct {
 	joined   bool // it has come within reach, and its timeouts run
 	joinedAt time.Duration
 	saidYes  bool
-	// When each wait of pace.go ends, once it has begun.
-	echoAt, proposeAt, noesAt time.Duration
+	// queuedAtYes counts the submissions that were waiting for a later height at our latest yes.
+	queuedAtYes int
+	// The waits of pace.go.
+	echoing, proposing lingering
+	noesAt             time.Duration
 
 	counted bool // its accepted batches' claims are
 	adopted []Slot

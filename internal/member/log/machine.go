@@ -171,6 +171,7 @@ type Machine struct {
 	alarm      alarm
 	clockLimit clockLimit
 	thrift     thrift
+	muster     muster
 	barriers   barriers
 	counts     api.Disputes
 

@@ -37,10 +37,10 @@ func (m *Machine) propose(h *height) {
 		}
 	}
 	m.out.Proposals, h.noesAt = append(m.out.Proposals, ripe...), 0
-	if hasYes {
+	if m.noteStep(h, &h.proposing); hasYes {
 		// The echo quorums become durable with the votes, which saves a sync.
 		m.out.Journal, m.unjournaled = append(m.out.Journal, m.unjournaled...), nil
-		h.saidYes = true
+		h.saidYes, h.queuedAtYes = true, len(m.queue.waiting)
 	}
 }
 

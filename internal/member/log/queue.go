@@ -83,7 +83,7 @@ func (m *Machine) Append(s *Submission) error {
 	if m.track(s, repeats, rest); !rest.isEmpty() {
 		q.waiting, q.own, q.unsealed = append(q.waiting, s), total, q.unsealed.plus(rest.load())
 		// Entries that are already waiting have had their Flush, and wait for a height.
-		m.dirty = m.dirty || len(q.waiting) == 1 || m.hasFullBatch()
+		m.dirty = m.dirty || len(q.waiting) == 1 || m.hasFullBatch() || m.isMustered()
 	}
 	m.dirty = m.dirty || m.store.err != nil
 	return nil

@@ -76,6 +76,7 @@ func (m *Machine) settle(items outline) {
 	}
 	m.busy = 0
 	var parts []*part
+	answered := len(m.out.Ordered)
 	for _, it := range items {
 		parts = append(parts, m.enter(it, number))
 	}
@@ -83,6 +84,7 @@ func (m *Machine) settle(items outline) {
 	var own *batch
 	if h := m.heights[number]; h != nil {
 		own = h.slots[m.config.Self].batch
+		m.beginMuster(h, len(m.out.Ordered)-answered)
 		m.noteSilence(h)
 		m.keepLeftOut(h)
 	}

@@ -37,17 +37,18 @@ type Engine struct {
 	history *history // decisions and parked proposals, in the archive
 	table   *table   // the instances in memory, and their states
 
-	voteLog  *voteLog  // what we sign, on its way to the disk
-	outbox   *outbox   // and from there to the peers
-	evidence *dossier  // what proves a member faulty
-	courier  *courier  // sends certificates to the peers that a decision has left behind
-	voter    *voter    // runs the instances' cores
-	parking  *parking  // moves proposals without support out of memory, and back
-	intake   *intake   // takes in the peers' votes
-	server   *server   // answers the peers' requests
-	requests *requests // our own requests, until each is answered or lost
-	asker    *asker    // asks about instances that have stalled
-	catchUp  *catchUp  // fetches the decisions that we missed
+	voteLog   *voteLog   // what we sign, on its way to the disk
+	outbox    *outbox    // and from there to the peers
+	evidence  *dossier   // what proves a member faulty
+	courier   *courier   // sends certificates to the peers that a decision has left behind
+	unanimity *unanimity // holds back the votes that the last proposals may make needless
+	voter     *voter     // runs the instances' cores
+	parking   *parking   // moves proposals without support out of memory, and back
+	intake    *intake    // takes in the peers' votes
+	server    *server    // answers the peers' requests
+	requests  *requests  // our own requests, until each is answered or lost
+	asker     *asker     // asks about instances that have stalled
+	catchUp   *catchUp   // fetches the decisions that we missed
 }
 
 // New returns an engine that does nothing until Start.
@@ -68,7 +69,8 @@ func New(config Config) (*Engine, error) {
 	e.outbox = &outbox{env: e.env, budgets: e.budgets, links: e.links}
 	e.evidence = newDossier(e.env, e.voteLog)
 	e.courier = &courier{env: e.env, budgets: e.budgets, links: e.links, history: e.history}
-	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, voteLog: e.voteLog, evidence: e.evidence}
+	e.unanimity = &unanimity{env: e.env, links: e.links, voteLog: e.voteLog}
+	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, unanimity: e.unanimity, evidence: e.evidence}
 	e.parking = &parking{env: e.env, links: e.links, table: e.table, history: e.history}
 	e.intake = newIntake(e.env, e.budgets, e.quotas, e.table, e.voter)
 	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history)
@@ -96,7 +98,7 @@ func (e *Engine) NextWake() time.Duration {
 	if e.err != nil || !e.voteLog.recovered {
 		return Never
 	}
-	return min(e.table.schedule.next(), e.alarm)
+	return min(e.table.schedule.next(), e.unanimity.nextWake(), e.alarm)
 }
 
 // Tick does what is due.

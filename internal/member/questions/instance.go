@@ -67,6 +67,7 @@ type instance struct {
 	combining bool // one of its ballots waits in voter.ripe
 	forgotten bool // the table no longer has it
 	offer     offer
+	prospect  prospect
 }
 
 func (in *instance) question() bool { return in.key.Namespace() == vote.UserNamespace }

@@ -1,6 +1,10 @@
 package questions
 
-import "time"
+import (
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/member/limit"
+)
 
 // patience is a wait that doubles each time it runs out.
 type patience struct {
@@ -40,7 +44,11 @@ func (e *env) stretch(in *instance) int {
 	if in.core.Round() > usualRounds {
 		return 1
 	}
-	return min(1+e.core.Members/24, 3)
+	stretch := min(1+e.core.Members/24, 3)
+	if !in.question() {
+		return max(stretch, limit.StepDelays(e.core.Members)) // peers hold back their proposals for that long
+	}
+	return stretch
 }
 
 func (e *env) proofEnd(in *instance) time.Duration {

@@ -10,12 +10,12 @@ import (
 // voter gives votes to the instances' cores, and carries out their effects.
 type voter struct {
 	*env
-	budgets  *budgets
-	table    *table
-	history  *history
-	voteLog  *voteLog
-	evidence *dossier
-	courier  *courier
+	budgets   *budgets
+	table     *table
+	history   *history
+	unanimity *unanimity
+	evidence  *dossier
+	courier   *courier
 
 	decisions []decision // not yet in the archive
 	ripe      []cast     // ballots with enough shares to combine, at most one for each instance
@@ -32,6 +32,7 @@ func (v *voter) take(in *instance, r ref, path consensus.Path) bool {
 		return false
 	}
 	in.hold(r)
+	in.prospect.hear(r.round, r.value)
 	if receipt == consensus.Conflicting {
 		v.evidence.keepConflict(in, r)
 	}
@@ -73,6 +74,7 @@ func (v *voter) settle() {
 	v.history.store(v.decisions, v.announce)
 	clear(v.decisions)
 	v.decisions = v.decisions[:0]
+	v.unanimity.expire()
 }
 
 // run carries out the core's effects.
@@ -89,10 +91,11 @@ func (v *voter) run(in *instance) {
 			if in.core.Round() > round {
 				v.table.advance(in)
 			}
+			v.unanimity.review(in)
 			v.table.schedule.advance(in, v.nextWake(in))
 			return
 		case effect.Kind == consensus.Cast:
-			v.voteLog.add(cast{in, effect.Round, effect.Value})
+			v.unanimity.cast(cast{in, effect.Round, effect.Value})
 			in.stall = patience{since: v.now, active: true}
 			in.votes = slices.Grow(in.votes, max(0, 2*v.core.Members-len(in.votes)))
 		case effect.Kind == consensus.StartTimer:
@@ -126,6 +129,7 @@ func (v *voter) announce(in *instance) {
 			v.stats.DecidedNo++
 		}
 	}
+	v.unanimity.learn(in)
 	v.budgets.earn(in.outcome.Round)
 	v.table.remember(in)
 	v.config.OnDecide(in.key, in.outcome)
