@@ -112,15 +112,20 @@ type call struct {
 }
 
 // post sends in as JSON.
-func (c *Client) post(ctx context.Context, call call, in, out any) error {
-	body, err := json.Marshal(in)
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrInvalid, err)
+func (c *Client) post(ctx context.Context, call call, in, out any) (err error) {
+	body, ready := in.(encodedJSON)
+	if !ready {
+		if body, err = json.Marshal(in); err != nil {
+			return fmt.Errorf("%w: %w", ErrInvalid, err)
+		}
 	}
 	call.method, call.body = http.MethodPost, body
 	call.header = http.Header{"Content-Type": {"application/json"}}
 	return c.do(ctx, call, out)
 }
+
+// encodedJSON is a body that post sends as it is.
+type encodedJSON []byte
 
 // do makes a call, and decodes a successful answer into out.
 func (c *Client) do(ctx context.Context, call call, out any) error {

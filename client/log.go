@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/base64"
 	"iter"
 	"net/http"
 	"net/url"
@@ -70,14 +71,25 @@ func (c *Client) AppendAll(ctx context.Context, entries []NewEntry) (indexes []u
 	var body any = entries
 	if !slices.ContainsFunc(entries, func(e NewEntry) bool { return e.Key != "" }) {
 		// Bare strings are quicker to write and to read.
-		bare := make([][]byte, len(entries))
-		for i, e := range entries {
-			bare[i] = e.Data
-		}
-		body = bare
+		body = bareStrings(entries)
 	}
 	unkeyed := slices.ContainsFunc(entries, func(e NewEntry) bool { return e.Key == "" })
 	return c.append(ctx, call{query: longestWait, unrepeatable: unkeyed, anyMember: !unkeyed}, body, len(entries))
+}
+
+func bareStrings(entries []NewEntry) encodedJSON {
+	size := len("[]")
+	for _, e := range entries {
+		size += base64.StdEncoding.EncodedLen(len(e.Data)) + len(`"",`)
+	}
+	array := append(make([]byte, 0, size), '[')
+	for i, e := range entries {
+		if i > 0 {
+			array = append(array, ',')
+		}
+		array = append(base64.StdEncoding.AppendEncode(append(array, '"'), e.Data), '"')
+	}
+	return append(array, ']')
 }
 
 // AppendCall is [Client.AppendAll] with one idempotency key for the whole call.

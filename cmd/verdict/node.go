@@ -50,7 +50,7 @@ and so on.`,
 			if err != nil {
 				return err
 			}
-			h.serve(member)
+			collectLessOften(func() { h.serve(member) })
 			return member.Close()
 		})
 	}

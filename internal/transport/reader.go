@@ -49,7 +49,7 @@ func (r *frameReader) readPlain(c Channel, length uint64) (frame, error) {
 }
 
 func (r *frameReader) readWhole(c Channel, length uint64) (frame, error) {
-	a := arrival{frame{channel: c}, length}
+	a := arrival{frame: frame{channel: c}, missing: length}
 	err := a.read(r.source, length)
 	return a.frame, err
 }
@@ -85,7 +85,7 @@ func (r *frameReader) readOpening() (frame, error) {
 	if err != nil {
 		return frame{}, err
 	}
-	r.bulk = arrival{frame{channel: c}, length}
+	r.bulk.channel, r.bulk.missing = c, length
 	return r.wholeBulk(), nil
 }
 
@@ -110,7 +110,7 @@ func (r *frameReader) wholeBulk() frame {
 		return frame{channel: bulkPiece}
 	}
 	whole := r.bulk.frame
-	r.bulk = arrival{}
+	r.bulk = arrival{earned: uint64(len(whole.payload))}
 	return whole
 }
 
@@ -118,15 +118,16 @@ func (r *frameReader) wholeBulk() frame {
 type arrival struct {
 	frame
 	missing uint64
+	earned  uint64 // the length of an earlier frame that came whole
 }
 
-// read adds length bytes to the payload. The payload holds at most trustedLength, or four
-// times what has come, so that a peer must send bytes to cost us memory.
+// read adds length bytes to the payload. The payload holds at most trustedLength, or four times
+// what has come of this frame or of the one before, so that a peer must send bytes to cost us memory.
 func (a *arrival) read(source io.Reader, length uint64) error {
 	for length > 0 {
 		have := uint64(len(a.payload))
 		if len(a.payload) == cap(a.payload) {
-			room := min(have+a.missing, max(trustedLength, 4*have))
+			room := min(have+a.missing, max(trustedLength, 4*max(have, a.earned)))
 			a.payload = append(make([]byte, 0, room), a.payload...)
 		}
 		step := min(length, uint64(cap(a.payload))-have)

@@ -41,7 +41,8 @@ func (s state) over() bool { return s >= finished }
 // live reports whether we ask the peers about the instance when it stalls.
 func (s state) live() bool { return s != heard && !s.over() }
 
-// instance is a core, with the signatures of the votes that it holds.
+// instance is a core, with the signatures of the votes that it holds. Its size counts: under
+// load, most of the time goes to cache misses.
 type instance struct {
 	key       vote.Key
 	serial    uint64    // counts the instances in the order that they entered memory
@@ -55,9 +56,9 @@ type instance struct {
 	stall, proof   patience
 	detour         *detour // nil in the usual course
 	wakeAt         time.Duration
-	slot           int // in the schedule
 
 	outcome  Outcome // once finished
+	slot     int32   // in the schedule
 	sponsors int32   // counts its unbacked votes
 
 	state     state

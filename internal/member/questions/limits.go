@@ -47,7 +47,7 @@ func newLimits(maxPending, peerMaxPending, members int) limits {
 
 		quota:   [2]int{vote.UserNamespace: questions, vote.LogNamespace: log},
 		excuses: 4 * max(maxPending, usualMaxPending),
-		recent:  max(sixth, 4*members),
+		recent:  max(maxPending/48, 4*members),
 
 		backlogBytes: 5 * min(maxPending, usualMaxPending) / 2,
 		outbox:       maxPending + vote.MaxBatch,

@@ -18,7 +18,7 @@ func (s schedule) next() time.Duration {
 }
 
 func (s *schedule) add(in *instance)    { heap.Push(s, in) }
-func (s *schedule) remove(in *instance) { heap.Remove(s, in.slot) }
+func (s *schedule) remove(in *instance) { heap.Remove(s, int(in.slot)) }
 
 // advance makes sure that an instance is woken by the given time.
 func (s *schedule) advance(in *instance, at time.Duration) {
@@ -29,7 +29,7 @@ func (s *schedule) advance(in *instance, at time.Duration) {
 
 func (s *schedule) set(in *instance, at time.Duration) {
 	in.wakeAt = at
-	heap.Fix(s, in.slot)
+	heap.Fix(s, int(in.slot))
 }
 
 func (s schedule) Len() int           { return len(s) }
@@ -37,12 +37,12 @@ func (s schedule) Less(i, j int) bool { return s[i].wakeAt < s[j].wakeAt }
 
 func (s schedule) Swap(i, j int) {
 	s[i], s[j] = s[j], s[i]
-	s[i].slot, s[j].slot = i, j
+	s[i].slot, s[j].slot = int32(i), int32(j)
 }
 
 func (s *schedule) Push(x any) {
 	in := x.(*instance)
-	in.slot = len(*s)
+	in.slot = int32(len(*s))
 	*s = append(*s, in)
 }
 

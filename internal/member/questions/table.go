@@ -96,7 +96,7 @@ func (t *table) open(key vote.Key, s standing) *instance {
 		key:     vote.Key(strings.Clone(string(key))), // or it would pin a vote batch
 		serial:  t.opened,
 		core:    consensus.New(&t.core),
-		votes:   make(heldVotes, 0, min(2*t.core.Members, 8)),
+		votes:   make(heldVotes, 0, min(t.core.Members, 8)),
 		born:    t.now,
 		timerAt: Never,
 		stall:   patience{since: t.now, active: true},

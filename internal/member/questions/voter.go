@@ -97,7 +97,7 @@ func (v *voter) run(in *instance) {
 		case effect.Kind == consensus.Cast:
 			v.unanimity.cast(cast{in, effect.Round, effect.Value})
 			in.stall = patience{since: v.now, active: true}
-			in.votes = slices.Grow(in.votes, max(0, 2*v.core.Members-len(in.votes)))
+			in.votes = slices.Grow(in.votes, max(0, v.core.Members-len(in.votes)))
 		case effect.Kind == consensus.StartTimer:
 			in.timer, in.timerAt = effect.Timer, v.now+effect.Length
 		case effect.Kind == consensus.Decide:
