@@ -79,6 +79,20 @@ func (in *inbox) footprint() []limit.Use {
 // Senders counts the peers whose messages wait for the Intake.
 func (m *Member) Senders() int { return len(m.inbox.senders) }
 
+// With no more peers than this, checking their signatures together saves less than waiting for
+// them costs, unless their messages are large.
+const (
+	fewPeers     = 3
+	largeMessage = 4 << 10
+)
+
+// WorthGathering reports whether a host should let in the messages that have reached its
+// sockets before it begins the Intake's job.
+func (m *Member) WorthGathering() bool {
+	return m.seat.Rules.Members-1 > fewPeers ||
+		slices.ContainsFunc(m.inbox.senders, func(peer int) bool { return m.inbox.queues[peer].bytes >= largeMessage })
+}
+
 // beginIntake checks, in one go, the signatures that still matter.
 func (m *Member) beginIntake() *Job {
 	m.inbox.taken = slices.DeleteFunc(m.inbox.take(), func(a Arrival) bool { return a.epoch != m.Epoch() })

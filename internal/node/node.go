@@ -73,6 +73,7 @@ type Node struct {
 	view         atomic.Pointer[epochView]
 	ceremony     atomic.Pointer[ceremony] // nil unless one is under way
 	senders      atomic.Int32             // a copy of the member's count
+	gathering    atomic.Bool              // and of its WorthGathering
 	locked       stopwatch
 	lastSnapshot atomic.Pointer[snapshot]
 
@@ -219,6 +220,7 @@ func (n *Node) unlock() {
 		n.alarm.Reset(at - time.Since(n.started))
 	}
 	n.senders.Store(int32(n.member.Senders()))
+	n.gathering.Store(n.member.WorthGathering())
 	n.wakeWorkers()
 	n.locked.stop()
 	n.mu.Unlock()

@@ -112,6 +112,9 @@ const (
 // It waits for nothing else. On a busy machine, signatures are then checked many at
 // a time, and an instance sees all its proposals before it votes on a few.
 func (n *Node) gather() {
+	if !n.gathering.Load() {
+		return
+	}
 	peers, senders := int32(len(n.roster().Members)-1), n.senders.Load()
 	for i, empty := 0, 0; i < maxGatherings && empty < maxEmptyGatherings && senders < peers; i++ {
 		n.workers[member.Intake].poller.yield()
