@@ -5,8 +5,8 @@ import "time"
 // A user that has just been answered often appends again at once. If the next height began
 // without that append, the users would split into two groups that take turns, and each append
 // would wait for two heights. So a member *musters*: after a height that has answered several
-// users, it puts off its turn until as many appends have come, and for as long as that height
-// took at most.
+// users, it opens no other until as many appends have come. It waits no longer than that height
+// took, and takes its turn at once if another member opens the next.
 
 const (
 	// After maxMisses musters in a row that were in vain, a member holds none until the height
@@ -16,7 +16,7 @@ const (
 )
 
 type muster struct {
-	height      uint64 // whose turn is put off, or 0
+	height      uint64 // that we put off opening, or 0
 	submissions int    // how many must be waiting
 	until       time.Duration
 

@@ -117,7 +117,21 @@ func (c *Coalition) tempt(s *scheme, b vote.Ballot) {
 func (c *Coalition) release(s *scheme, b vote.Ballot) {
 	_, others := c.roles(b.Round)
 	if !s.allShown[b.Round] && len(c.tally(opposite(b)).honest) >= len(others) {
-		s.allShown[b.Round] = c.show(b, c.config.Honest)
+		if s.allShown[b.Round] = c.show(b, c.config.Honest); s.allShown[b.Round] {
+			c.denyRest(b, others)
+		}
+	}
+}
+
+// firstRest is the first round at whose end members wait for votes that are missing.
+const firstRest = 3
+
+// denyRest leaves no vote missing. Members that rested would learn the next proof from the dupes.
+func (c *Coalition) denyRest(b vote.Ballot, members []int) {
+	if _, timed := c.config.Core.Coordinator(b.Round); !timed && b.Round >= firstRest {
+		for _, l := range c.config.Liars {
+			c.rush(l.Member, members, c.cast(l, b))
+		}
 	}
 }
 
