@@ -27,17 +27,20 @@ type muster struct {
 // beginMuster is for a height that has just settled, and has answered some submissions.
 func (m *Machine) beginMuster(h *height, answered int) {
 	next := h.number + 1
-	// Many bytes are worth a height of their own, whose work then overlaps with the users'.
-	isSmall := h.slots[m.config.Self].held() && h.slots[m.config.Self].batch.load.bytes < m.config.Unit/8
-	if answered == 0 || answered == 1 && m.busy < 2 || !isSmall || !h.joined || next < m.muster.from || m.learned >= next {
+	own := h.slots[m.config.Self].batch
+	if answered == 0 || answered == 1 && m.busy < 2 || own == nil || !m.isSmall(own.load) || !h.joined || next < m.muster.from || m.learned >= next {
 		return
 	}
 	m.muster.height, m.muster.submissions = next, h.queuedAtYes+answered
 	m.muster.until = m.now + min(m.now-h.joinedAt, m.step())
 }
 
+// isSmall is false for entries that are worth a height of their own, whose work then overlaps
+// with the users'.
+func (m *Machine) isSmall(l load) bool { return l.bytes < m.config.Unit/8 }
+
 func (m *Machine) isMustered() bool {
-	return m.muster.height > m.learned && len(m.queue.waiting) >= m.muster.submissions
+	return m.muster.height > m.learned && (len(m.queue.waiting) >= m.muster.submissions || !m.isSmall(m.queue.unsealed))
 }
 
 // musterTime returns until when to put off opening a height.

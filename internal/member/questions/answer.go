@@ -17,11 +17,12 @@ const (
 // server answers the peers' requests and polls, as their budgets allow.
 type server struct {
 	*env
-	budgets *budgets
-	links   *links
-	table   *table
-	history *history
-	peers   []petitioner
+	budgets   *budgets
+	links     *links
+	table     *table
+	history   *history
+	unanimity *unanimity
+	peers     []petitioner
 
 	feedStart uint64 // see Resumption.Feed
 }
@@ -39,8 +40,8 @@ type petition struct {
 	poll    *wire.Cursor
 }
 
-func newServer(e *env, b *budgets, l *links, t *table, h *history) *server {
-	return &server{env: e, budgets: b, links: l, table: t, history: h, peers: make([]petitioner, e.core.Members)}
+func newServer(e *env, b *budgets, l *links, t *table, h *history, u *unanimity) *server {
+	return &server{env: e, budgets: b, links: l, table: t, history: h, unanimity: u, peers: make([]petitioner, e.core.Members)}
 }
 
 func (s *server) linkDown(member int) { s.peers[member] = petitioner{} }
@@ -104,7 +105,10 @@ func (s *server) serve(member int) (next time.Duration) {
 func (s *server) reply(member int, request *wire.Request) {
 	shown, answered := showing{work: work{frames: 1}}, 0
 	for ; answered < len(request.Asks) && shown.work.price() < maxReplyPrice && !shown.full(); answered++ {
-		s.show(&shown, request.Asks[answered])
+		ask := request.Asks[answered]
+		if s.show(&shown, ask); request.ID&bulkID == 0 {
+			s.unanimity.hearAsk(s.table.instances[ask.Key])
+		}
 	}
 	s.budgets.charge(member, service, shown.work)
 	m := &wire.Message{Reply: &wire.Reply{ID: request.ID, Answered: answered}}

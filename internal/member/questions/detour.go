@@ -28,13 +28,13 @@ func (in *instance) takeDetour() *detour {
 	return in.detour
 }
 
-// next runs the core, unless it is to rest at the end of a round. A rest lasts as long as
-// the instance's rounds have on average, so it suits any network.
+// next runs the core, unless it is to rest at the end of a round. A rest lasts up to twice as
+// long as the instance has waited since our vote, so it suits any network.
 func (e *env) next(in *instance) (consensus.Effect, bool) {
 	if round := in.core.Round(); round > usualRounds && in.core.Hasty() {
 		d := in.takeDetour()
 		if d.restRound != round {
-			d.restRound, d.restUntil = round, e.now+min((e.now-in.born)/time.Duration(round), e.delays(longestRest))
+			d.restRound, d.restUntil = round, e.now+min(2*(e.now-in.stall.since), e.delays(longestRest))
 		}
 		if e.now < d.restUntil && d.restUntil != Never {
 			return consensus.Effect{}, false

@@ -73,7 +73,7 @@ func New(config Config) (*Engine, error) {
 	e.voter = &voter{env: e.env, courier: e.courier, budgets: e.budgets, table: e.table, history: e.history, unanimity: e.unanimity, evidence: e.evidence}
 	e.parking = &parking{env: e.env, links: e.links, table: e.table, history: e.history}
 	e.intake = newIntake(e.env, e.budgets, e.quotas, e.table, e.voter)
-	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history)
+	e.server = newServer(e.env, e.budgets, e.links, e.table, e.history, e.unanimity)
 	e.requests = newRequests(e.env)
 	e.asker = newAsker(e.env, e.budgets, e.links, e.table, e.requests)
 	e.catchUp = newCatchUp(e.env, e.budgets, e.table, e.requests)

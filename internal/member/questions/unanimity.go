@@ -38,7 +38,7 @@ type outlook struct{ from, until, lastBreak uint64 }
 type prospect struct {
 	proposed [2]bool // some member has proposed no, and yes
 	movedOn  bool    // a peer has voted in a later round, and so does not wait
-	waiting  bool    // our vote of round 1 is held back
+	waiting  bool    // our vote of round 1 is held back, or was when the instance was decided
 	value    bool    // of that vote
 }
 
@@ -106,7 +106,15 @@ func (u *unanimity) learn(in *instance) {
 	case !in.prospect.waiting && flushes >= o.from:
 		o.until = flushes + trustSpan
 	}
-	in.prospect.waiting = false
+}
+
+// hearAsk is for a peer that is stuck in an instance. If we have spared our vote there, the peer
+// may lack both that and a proposal, as when one link is down or a liar leaves it out.
+func (u *unanimity) hearAsk(in *instance) {
+	if in != nil && in.state == finished && in.prospect.waiting {
+		in.prospect.waiting = false
+		u.outlooks[in.key.Namespace()].takeBreak(u.voteLog.flushes)
+	}
 }
 
 // nextWake may be too early.

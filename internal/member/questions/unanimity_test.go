@@ -86,3 +86,21 @@ func TestWaitsThatAreInVainGrowRare(t *testing.T) {
 		t.Errorf("A waited in vain %d times in 100", count)
 	}
 }
+
+// Z shows its proposals to A alone. B and C then need A's vote, or must ask for its certificate.
+func TestAMemberStopsWaitingIfThatLeavesItsPeersBehind(t *testing.T) {
+	c, A, B, C, Z := hopeful(t)
+	slow := 0
+	for _, key := range names("lopsided ", 20) {
+		c.propose(key, yes, A, B, C)
+		c.run(2 * latency)
+		Z.votes(ballot(key, 0, yes), A)
+		began := c.clock.Now()
+		if c.decide(20*delay, key); c.clock.Now()-began > delay {
+			slow++
+		}
+	}
+	if slow < 1 || slow > 3 {
+		t.Errorf("%d questions of 20 were slow", slow)
+	}
+}

@@ -46,14 +46,14 @@ func (h *handler) postEntry(w http.ResponseWriter, r *request) error {
 }
 
 func (h *handler) postEntries(w http.ResponseWriter, r *request) error {
-	var entries []api.NewEntry
-	err := r.borrowBody(MaxBody, func(body []byte) (err error) {
-		// The entries share one buffer, which base64 cannot outgrow.
-		space := make([]byte, 0, base64.StdEncoding.DecodedLen(len(body)))
-		entries, err = decodeList(body, "log item", func(d *jsontext.Decoder) (api.NewEntry, error) {
-			return decodeEntry(d, &space)
-		})
+	body, err := r.readBody(MaxBody)
+	if err != nil {
 		return err
+	}
+	// The entries share one buffer, which base64 cannot outgrow.
+	space := make([]byte, 0, base64.StdEncoding.DecodedLen(len(body)))
+	entries, err := decodeList(body, "log item", func(d *jsontext.Decoder) (api.NewEntry, error) {
+		return decodeEntry(d, &space)
 	})
 	if err != nil {
 		return err

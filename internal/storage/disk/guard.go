@@ -159,6 +159,8 @@ type guardedFile struct {
 	closed  bool
 	size    int64
 	written bool // by us, since the last check
+	syncs   int  // under way
+	failed  bool // a sync has, so the system may have dropped our writes
 	sample  sample
 	found   [BlockSize]byte // for reading the sample back
 }
@@ -183,16 +185,35 @@ func (f *guardedFile) check() error {
 	if err != nil {
 		return f.guard.noteUnreadable(f.path, err)
 	}
-	// A copy over the file keeps its identity, and perhaps its size.
+	if !same {
+		return f.guard.noteReplaced(f.path)
+	}
+	if f.failed || f.syncs > 0 {
+		return nil // a sync that succeeds is followed by a check
+	}
+	if err := f.checkContent(size); err != nil {
+		return err
+	}
+	f.written = false
+	return nil
+}
+
+// checkContent finds a copy over the file, which keeps its identity and perhaps its size.
+func (f *guardedFile) checkContent(size int64) error {
 	n, err := f.ReadAt(f.found[:f.sample.length], f.sample.offset)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return f.guard.note(err)
 	}
-	if !same || size < f.size || sampleOf(f.found[:n], f.sample.offset) != f.sample {
-		return f.guard.noteReplaced(f.path)
+	if size >= f.size && sampleOf(f.found[:n], f.sample.offset) == f.sample {
+		return nil
 	}
-	f.written = false
-	return nil
+	// A full or failing disk can also lose a write that was not yet synced. The data is then
+	// still good, and must not be marked as an old copy.
+	if err := f.File.Sync(); err != nil {
+		f.failed = true
+		return f.guard.note(err)
+	}
+	return f.guard.noteReplaced(f.path)
 }
 
 // identifyByStat reports whether the file at a path is one that we opened, and its size.
@@ -247,11 +268,16 @@ func (f *guardedFile) Truncate(size int64) error {
 }
 
 func (f *guardedFile) Sync() error {
-	if err := f.File.Sync(); err != nil {
-		return err
-	}
 	f.mu.Lock()
-	err := f.check()
+	f.syncs++
+	f.mu.Unlock()
+	err := f.File.Sync()
+	f.mu.Lock()
+	if f.syncs--; err != nil {
+		f.failed = true
+	} else {
+		err = f.check()
+	}
 	f.mu.Unlock()
 	if err != nil {
 		return err

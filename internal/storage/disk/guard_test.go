@@ -7,6 +7,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 	"time"
 
@@ -73,6 +74,53 @@ func TestGuardFailsASyncThatARestartWouldNotFind(t *testing.T) {
 				t.Errorf("the guard reports %v and %v", g.Replaced(), g.Check())
 			}
 		})
+	}
+}
+
+// fullFS drops every write and says so at the next sync, as some file systems do when full.
+type fullFS struct{ disk.FS }
+
+type fullFile struct {
+	disk.File
+	name string
+	lost bool
+}
+
+func (s fullFS) Open(name string) (disk.File, error) {
+	f, err := s.FS.Open(name)
+	return &fullFile{File: f, name: name}, err
+}
+
+func (f *fullFile) Stat() (os.FileInfo, error) { return os.Stat(f.name) }
+
+func (f *fullFile) WriteAt(p []byte, _ int64) (int, error) {
+	f.lost = true
+	return len(p), nil
+}
+
+func (f *fullFile) Sync() error {
+	if f.lost {
+		f.lost = false
+		return syscall.ENOSPC
+	}
+	return nil
+}
+
+func TestGuardTakesNoLostWriteForAnOldCopy(t *testing.T) {
+	for _, checkedFirst := range []bool{false, true} {
+		name := filepath.Join(t.TempDir(), "file")
+		must(t, os.WriteFile(name, make([]byte, disk.BlockSize), 0o600))
+		g := disk.NewGuard(func(string) bool { return true })
+		g.FS = fullFS{g.FS}
+		f, err := g.Open(name)
+		must(t, err)
+		_, err = f.WriteAt([]byte("lost"), 0)
+		if must(t, err); checkedFirst {
+			_ = g.Check() // the sync must repeat its error
+		}
+		if err := errors.Join(f.Sync(), f.Close()); !errors.Is(err, syscall.ENOSPC) || g.Replaced() != nil {
+			t.Errorf("the sync gave %v, and the guard reports %v", err, g.Replaced())
+		}
 	}
 }
 
