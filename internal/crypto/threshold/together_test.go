@@ -14,12 +14,16 @@ import (
 	"github.com/verdict-bft/verdict/internal/test/thresholdtest"
 )
 
-// combinations returns work under both keys, with the shares in seeded orders.
+// combinations returns work under both keys, with the shares in seeded orders. Every third
+// has no share of the caller's own, and so is checked against its hash.
 func combinations(secrets []*threshold.SecretShares, count int) []vote.Combination {
 	random, work := rand.New(rand.NewPCG(1, uint64(count))), make([]vote.Combination, count)
 	for i := range work {
 		c := vote.Combination{Round: uint32(i % 2), Message: fmt.Append(nil, "ballot ", i)}
 		c.Shares = signAll(secrets, c.Round, c.Message)
+		if i%3 != 2 {
+			c.Own = c.Shares[0]
+		}
 		random.Shuffle(len(c.Shares), func(a, b int) { c.Shares[a], c.Shares[b] = c.Shares[b], c.Shares[a] })
 		work[i] = c
 	}
@@ -46,14 +50,14 @@ func TestCombiningTogetherHidesNoBadShare(t *testing.T) {
 		"errors that cancel in a plain sum": {generator, *new(bls.G1Affine).Neg(&generator)},
 		"errors that a pairing cannot see":  {torsion(t), torsion(t)},
 	} {
-		work := combinations(secrets, 6)
-		spoilt := []int{1, 3}
+		work := combinations(secrets, 12)
+		spoilt := []int{1, 3, 5, 11} // two with a share of the caller's own, and two without
 		for i, at := range spoilt {
 			c := &work[at]
 			c.Shares = signAll(secrets, c.Round, c.Message)
-			c.Shares[2].Signature = shifted(t, c.Shares[2].Signature, errors[i])
+			c.Shares[2].Signature = shifted(t, c.Shares[2].Signature, errors[i%2])
 		}
-		work[5].Shares = work[5].Shares[:2]
+		work[7].Shares = work[7].Shares[:2]
 		keys.CombineAll(work)
 		for i, c := range work {
 			want, _ := keys.Combine(c.Round, c.Message, signAll(secrets, c.Round, c.Message)[:len(c.Shares)])
@@ -61,6 +65,16 @@ func TestCombiningTogetherHidesNoBadShare(t *testing.T) {
 				t.Errorf("%s: combination %d gave a false signature, or blamed %v", name, i, c.Bad)
 			}
 		}
+	}
+}
+
+// All the other members sign another message, so that their combination is a true signature.
+func TestAnOwnShareVouchesOnlyForItsOwnMessage(t *testing.T) {
+	keys, secrets := thresholdtest.Deal(4, 1)
+	message := []byte("ours")
+	work := []vote.Combination{{Round: 1, Message: message, Own: signAll(secrets, 1, message)[0], Shares: signAll(secrets, 1, []byte("theirs"))[1:]}}
+	if keys.CombineAll(work); work[0].Signature != nil || len(work[0].Bad) != 3 {
+		t.Errorf("it gave %x, and blamed %v", work[0].Signature, work[0].Bad)
 	}
 }
 

@@ -39,6 +39,8 @@ type Combination struct {
 	Round   uint32
 	Message []byte
 	Shares  []Share
+	// Own, if it has a signature, is a share that the caller has made itself, and so knows to be good.
+	Own Share
 
 	Signature []byte
 	Bad       []int

@@ -22,7 +22,7 @@ func (v *voter) sharesToCombine(c cast) (shares []vote.Share) {
 	for _, r := range c.in.votes {
 		// A member caught once is faulty, and enough honest shares exist without it.
 		if r.round == c.round && r.value == c.value && !v.evidence.badShare[r.signer] {
-			shares = append(shares, vote.Share{Member: int(r.signer), Signature: []byte(r.source.batch.Vote(int(r.index)).Share)})
+			shares = append(shares, r.share())
 		}
 	}
 	if len(shares) < v.core.Enough(c.round) {
@@ -42,6 +42,9 @@ func (v *voter) combineRipe() {
 		c.in.combining = false
 		ballots[i] = vote.Ballot{Key: c.in.key, Round: c.round, Value: c.value}
 		work[i] = vote.Combination{Round: c.round, Message: v.config.Rules.BallotMessage(ballots[i]), Shares: v.sharesToCombine(c)}
+		if r := c.in.votes.find(v.config.Self, c.round, c.value); r != nil && r.own {
+			work[i].Own = r.share()
+		}
 	}
 	v.config.Rules.Group.CombineAll(work)
 	for i, done := range work {
@@ -64,4 +67,8 @@ func takeGroupProof(in *instance, r ref) bool {
 	in.hold(r)
 	in.core.Prove(r.round, r.value)
 	return true
+}
+
+func (r ref) share() vote.Share {
+	return vote.Share{Member: int(r.signer), Signature: []byte(r.source.batch.Vote(int(r.index)).Share)}
 }

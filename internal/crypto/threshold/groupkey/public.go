@@ -29,6 +29,7 @@ var _ vote.Group = (*PublicKeys)(nil)
 type groupKey struct {
 	threshold int
 	encoded   []byte
+	point     bls.G2Affine
 	lines     func() *pairingLines
 	// memberKeys stay compressed until a share has to be checked:
 	// decoding them all would take a large cluster half a second at each start.
@@ -62,7 +63,7 @@ func New(members int, groupKeys, memberKeys [Count][]byte) (*PublicKeys, error) 
 		if !ok {
 			return nil, errors.New("a group key is not a valid BLS12-381 public key")
 		}
-		p.keys[i] = &groupKey{threshold: threshold, encoded: groupKeys[i], lines: lazyLines(point), memberKeys: memberKeys[i]}
+		p.keys[i] = &groupKey{threshold: threshold, encoded: groupKeys[i], point: point, lines: lazyLines(point), memberKeys: memberKeys[i]}
 		for member := range members {
 			p.keys[i].decodedKeys = append(p.keys[i].decodedKeys, lazyKey(p.keys[i].memberKey(member)))
 		}
