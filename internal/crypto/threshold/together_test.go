@@ -78,6 +78,22 @@ func TestAnOwnShareVouchesOnlyForItsOwnMessage(t *testing.T) {
 	}
 }
 
+// A check that always failed would only be slow. Here the hash is of no use as a way out.
+func TestAnOwnShareStandsInForTheHash(t *testing.T) {
+	for members, want := range map[int]bool{4: true, 1: false} {
+		keys, secrets := thresholdtest.Deal(members, 1)
+		work := combinations(secrets, 2)
+		work = append(work, work[1])
+		for i := range work {
+			work[i].Message = []byte("not what was signed")
+		}
+		keys.CombineAll(work)
+		if slices.ContainsFunc(work, func(c vote.Combination) bool { return (c.Signature != nil) != want }) {
+			t.Errorf("%d members got %+v", members, work)
+		}
+	}
+}
+
 func BenchmarkCombineAll(b *testing.B) {
 	keys, secrets := thresholdtest.Deal(4, 1)
 	for _, count := range []int{2, 16, 256} {

@@ -106,7 +106,7 @@ func (m *Machine) pushLateBatches() {
 			m.send(Everyone, echoQuorumFrame(late.Slot, late.echoQuorum))
 		}
 	}
-	if m.runTimer(&m.push, stallWait*m.step()) {
+	if m.runTimer(&m.push, stallWait*m.beat()) {
 		for member := range m.peers {
 			if m.peers[member].up {
 				m.resendLate(member)

@@ -121,7 +121,7 @@ func (m *Machine) tendAttestations() {
 	a.gatherings = slices.DeleteFunc(a.gatherings, func(g *gathering) bool { return g.timer.tries > maxDoublings })
 	a.count += uint64(before - len(a.gatherings))
 	for _, g := range a.gatherings {
-		if !m.runTimer(&g.timer, rootWait*m.step()) {
+		if !m.runTimer(&g.timer, rootWait*m.beat()) {
 			continue
 		}
 		request := (&factRequest{topic: g.topic, height: m.head.Height}).frame()

@@ -54,7 +54,7 @@ func (m *Machine) tendBarriers() {
 		}
 		m.out.Ordered, b.polled = append(m.out.Ordered, b.polled...), nil
 	}
-	if len(b.polled) > 0 && m.runTimer(&b.timer, stallWait*m.step()) {
+	if len(b.polled) > 0 && m.runTimer(&b.timer, stallWait*m.beat()) {
 		for member := range m.peers {
 			m.pollPeer(member)
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/verdict-bft/verdict/internal/format/vote"
 )
 
-// Waits, in steps.
+// Waits, in beats.
 const (
 	checkpointWait = 10 // from the log's growing to a checkpoint that nobody asked for
 	rootWait       = 2  // before asking again for signatures
@@ -71,12 +71,12 @@ func (m *Machine) tendRoots() {
 		*r = roots{latest: r.latest, needed: r.needed, timer: immediately}
 	}
 	if r.gathering.Size == 0 && m.head.Size > r.latest.Size &&
-		(r.needed > r.latest.Size || m.runTimer(&r.timer, checkpointWait*m.step())) {
+		(r.needed > r.latest.Size || m.runTimer(&r.timer, checkpointWait*m.beat())) {
 		own := m.signRoot(m.head.Size)
 		r.gathering, r.timer = proof.Checkpoint{Size: own.size, Root: own.root}, immediately
 		own.deliver(m, m.config.Self)
 	}
-	if r.gathering.Size > 0 && m.runTimer(&r.timer, rootWait*m.step()) {
+	if r.gathering.Size > 0 && m.runTimer(&r.timer, rootWait*m.beat()) {
 		request := binary.BigEndian.AppendUint64(newFrame(KindRootRequest, 8), r.gathering.Size)
 		for member := range m.peers {
 			if m.peers[member].up && !r.signedBy(member) && !slices.Contains(r.dissent, member) {

@@ -9,9 +9,9 @@ const (
 	maxLingers = 4
 )
 
-// linger is a hundredth of a step for each member, up to a half of it.
+// linger is a hundredth of a beat for each member, up to a half of it.
 func (m *Machine) linger() time.Duration {
-	return m.step() * time.Duration(min(m.rules.Members, 50)) / 100
+	return m.beat() * time.Duration(min(m.rules.Members, 50)) / 100
 }
 
 // lingering is the wait before a height's echoes or its proposals.

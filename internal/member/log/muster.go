@@ -32,7 +32,7 @@ func (m *Machine) beginMuster(h *height, answered int) {
 		return
 	}
 	m.muster.height, m.muster.submissions = next, h.queuedAtYes+answered
-	m.muster.until = m.now + min(m.now-h.joinedAt, m.step())
+	m.muster.until = m.now + min(m.now-h.joinedAt, m.beat())
 }
 
 // isSmall is false for entries that are worth a height of their own, whose work then overlaps

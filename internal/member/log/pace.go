@@ -10,12 +10,12 @@ import (
 // batches hold. The waits here let its slots share them. Each is bounded, so none
 // bears on safety or progress.
 
-// step is how long a step of a height is expected to take.
-func (m *Machine) step() time.Duration { return m.delays(limit.StepDelays(m.rules.Members)) }
+// beat is how long one exchange of a height's messages is expected to take.
+func (m *Machine) beat() time.Duration { return m.delays(limit.BeatDelays(m.rules.Members)) }
 
 // spacing is the least time between two overlapping batches that are not full.
 func (m *Machine) spacing() time.Duration {
-	return min(m.linger()*time.Duration(m.rules.Members), max(m.delays(2), m.step()))
+	return min(m.linger()*time.Duration(m.rules.Members), max(m.delays(2), m.beat()))
 }
 
 // holdBackProposals lets a height's proposals share one flush of the vote log. Noes
@@ -26,7 +26,7 @@ func (m *Machine) holdBackProposals(h *height, hasYes bool) (held bool) {
 	case h.decided >= m.rules.Quorum():
 		return false
 	case !hasYes && !h.saidYes && h.accepted == 0 && h.expectsYes():
-		return m.holdBack(&h.noesAt, m.step())
+		return m.holdBack(&h.noesAt, m.beat())
 	default:
 		return m.lingers(h, &h.proposing, (*slotState).hasEchoQuorum)
 	}

@@ -14,7 +14,7 @@ const (
 	rootCost   = 64 << 10
 )
 
-// stallWait is how many steps may pass with nothing settled before we send again.
+// stallWait is how many beats may pass with nothing settled before we send again.
 const stallWait = 3
 
 // maxResendBytes bounds the batches that are sent again at one time, to one peer that
@@ -148,7 +148,7 @@ func (m *Machine) tendStall() {
 		m.stall = retry{}
 		return
 	}
-	if !m.runTimer(&m.stall, stallWait*m.step()) {
+	if !m.runTimer(&m.stall, stallWait*m.beat()) {
 		return
 	}
 	for member := range m.peers {

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// patienceWait is how many steps a slot has to get its echo quorum, at first.
+	// patienceWait is how many beats a slot has to get its echo quorum, at first.
 	patienceWait = 4
 	// maxPatienceDoublings takes the default delay's patience to about half an hour.
 	maxPatienceDoublings = 12
@@ -35,7 +35,7 @@ func (m *Machine) lastChance(h *height, sender int) time.Duration {
 	if p.silent {
 		since = min(since, p.silentSince)
 	}
-	return since + (patienceWait*m.step())<<p.doublings
+	return since + (patienceWait*m.beat())<<p.doublings
 }
 
 // noteSilence finds the peers that said nothing in their slots of a settled height.

@@ -14,7 +14,7 @@ import (
 // A user hears of a refusal only once the parcel without its entries has counted.
 
 const (
-	// objectionWait is for how many steps, at first, a batch that t members or fewer have
+	// objectionWait is for how many beats, at first, a batch that t members or fewer have
 	// refused may wait for the last echoes.
 	objectionWait = 10
 	// releaseWait is the least number of delays between two releases of one sender's spent
@@ -67,7 +67,7 @@ func (m *Machine) tendWithdrawals() {
 					willing++
 				}
 			}
-			if answered < m.rules.Quorum() || m.holdBack(&late.withdrawAt, (objectionWait*m.step())<<m.queue.doublings) {
+			if answered < m.rules.Quorum() || m.holdBack(&late.withdrawAt, (objectionWait*m.beat())<<m.queue.doublings) {
 				continue
 			}
 			if willing >= m.rules.Quorum() { // the wait may have been too short

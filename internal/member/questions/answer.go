@@ -105,9 +105,9 @@ func (s *server) serve(member int) (next time.Duration) {
 func (s *server) reply(member int, request *wire.Request) {
 	shown, answered := showing{work: work{frames: 1}}, 0
 	for ; answered < len(request.Asks) && shown.work.price() < maxReplyPrice && !shown.full(); answered++ {
-		ask := request.Asks[answered]
-		if s.show(&shown, ask); request.ID&bulkID == 0 {
-			s.unanimity.hearAsk(s.table.instances[ask.Key])
+		ask, certificates := request.Asks[answered], shown.work.certificates
+		if s.show(&shown, ask); request.ID&bulkID == 0 && shown.work.certificates > certificates {
+			s.unanimity.hearAsk(ask.Key)
 		}
 	}
 	s.budgets.charge(member, service, shown.work)

@@ -46,7 +46,7 @@ func (e *env) stretch(in *instance) int {
 	}
 	stretch := min(1+e.core.Members/24, 3)
 	if !in.question() {
-		return max(stretch, limit.StepDelays(e.core.Members)) // peers hold back their proposals for that long
+		return max(stretch, limit.BeatDelays(e.core.Members)) // peers hold back their proposals for that long
 	}
 	return stretch
 }

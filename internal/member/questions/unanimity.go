@@ -1,6 +1,10 @@
 package questions
 
-import "time"
+import (
+	"time"
+
+	"github.com/verdict-bft/verdict/internal/format/vote"
+)
 
 // These count flushes of the vote log, and so follow the member's own pace.
 const (
@@ -108,12 +112,11 @@ func (u *unanimity) learn(in *instance) {
 	}
 }
 
-// hearAsk is for a peer that is stuck in an instance. If we have spared our vote there, the peer
-// may lack both that and a proposal, as when one link is down or a liar leaves it out.
-func (u *unanimity) hearAsk(in *instance) {
-	if in != nil && in.state == finished && in.prospect.waiting {
-		in.prospect.waiting = false
-		u.outlooks[in.key.Namespace()].takeBreak(u.voteLog.flushes)
+// hearAsk is for a peer that is stuck in an instance that we have decided. It may lack both a
+// proposal and the vote that we spared, as when one link is down or a liar leaves it out.
+func (u *unanimity) hearAsk(key vote.Key) {
+	if o := &u.outlooks[key.Namespace()]; u.voteLog.flushes < o.until {
+		o.takeBreak(u.voteLog.flushes)
 	}
 }
 

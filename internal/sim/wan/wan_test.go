@@ -57,6 +57,16 @@ func TestLiarsCannotKeepTheVotesSplit(t *testing.T) {
 	}
 }
 
+// The fault runs have too few members for a beat to be longer than a delay.
+func TestALargeClusterOrdersEntriesWithFewMessagesBesideLiars(t *testing.T) {
+	s := DefaultSetup()
+	s.Members, s.Crashed, s.Lying, s.SyncTime = 25, 2, 6, time.Millisecond
+	got, err := s.RunLog(t.Context(), 1, LogLoad{Appends: 100, EntrySize: 256, Rate: 100})
+	if err != nil || got.LatencyMax > 1500 || got.BytesSent > 20*got.BytesNeeded {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
 func TestEverySettingDecidesAndReplays(t *testing.T) {
 	for name, adjust := range map[string]func(*Setup){
 		"alone":             func(s *Setup) { s.Members = 1 },

@@ -1,10 +1,8 @@
 package disk
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -77,7 +75,7 @@ func (g *Guard) Open(name string) (File, error) {
 	}
 	f := &guardedFile{File: file, guard: g, path: absolute(name), opened: info, size: info.Size()}
 	n, _ := file.ReadAt(f.found[:], 0) // the store's own read reports an error
-	f.sample = sampleOf(f.found[:n], 0)
+	f.latest = sampleOf(f.found[:n], 0)
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.files[f] = struct{}{}
@@ -147,151 +145,4 @@ func (g *Guard) checkIfDue() error {
 		return g.Check()
 	}
 	return err
-}
-
-type guardedFile struct {
-	File
-	guard  *Guard
-	path   string
-	opened fs.FileInfo
-
-	mu      sync.Mutex
-	closed  bool
-	size    int64
-	written bool // by us, since the last check
-	syncs   int  // under way
-	failed  bool // a sync has, so the system may have dropped our writes
-	sample  sample
-	found   [BlockSize]byte // for reading the sample back
-}
-
-// sample stands for the start of our latest write, which an older copy lacks.
-type sample struct {
-	offset, length int64
-	checksum       uint32
-}
-
-func sampleOf(p []byte, offset int64) sample {
-	p = p[:min(len(p), BlockSize)]
-	return sample{offset, int64(len(p)), Checksum(0, p)}
-}
-
-// check compares the file at our path with ours. The caller holds mu.
-func (f *guardedFile) check() error {
-	if f.closed {
-		return nil
-	}
-	same, size, err := identify(f.path, f.opened)
-	if err != nil {
-		return f.guard.noteUnreadable(f.path, err)
-	}
-	if !same {
-		return f.guard.noteReplaced(f.path)
-	}
-	if f.failed || f.syncs > 0 {
-		return nil // a sync that succeeds is followed by a check
-	}
-	if err := f.checkContent(size); err != nil {
-		return err
-	}
-	f.written = false
-	return nil
-}
-
-// checkContent finds a copy over the file, which keeps its identity and perhaps its size.
-func (f *guardedFile) checkContent(size int64) error {
-	n, err := f.ReadAt(f.found[:f.sample.length], f.sample.offset)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return f.guard.note(err)
-	}
-	if size >= f.size && sampleOf(f.found[:n], f.sample.offset) == f.sample {
-		return nil
-	}
-	// A full or failing disk can also lose a write that was not yet synced. The data is then
-	// still good, and must not be marked as an old copy.
-	if err := f.File.Sync(); err != nil {
-		f.failed = true
-		return f.guard.note(err)
-	}
-	return f.guard.noteReplaced(f.path)
-}
-
-// identifyByStat reports whether the file at a path is one that we opened, and its size.
-func identifyByStat(path string, opened fs.FileInfo) (same bool, size int64, err error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return false, 0, err
-	}
-	return os.SameFile(info, opened), info.Size(), nil
-}
-
-// beginChange checks the file before our own change hides another program's.
-func (f *guardedFile) beginChange() (err error) {
-	if !f.written {
-		err = f.check()
-	}
-	f.written = true
-	return err
-}
-
-var zeros [BlockSize]byte
-
-func (f *guardedFile) WriteAt(p []byte, offset int64) (int, error) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if err := f.beginChange(); err != nil {
-		return 0, err
-	}
-	n, err := f.File.WriteAt(p, offset)
-	if err != nil {
-		f.sample = sample{} // nobody knows how much was written
-		return n, err
-	}
-	f.size = max(f.size, offset+int64(n))
-	// Zeros beyond the sample only reserve room, and an older copy may have them too.
-	if start := p[:min(n, BlockSize)]; offset < f.sample.offset+f.sample.length || !bytes.Equal(start, zeros[:len(start)]) {
-		f.sample = sampleOf(start, offset)
-	}
-	return n, nil
-}
-
-func (f *guardedFile) Truncate(size int64) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if err := f.beginChange(); err != nil {
-		return err
-	}
-	if f.size = min(f.size, size); size < f.sample.offset+f.sample.length {
-		f.sample = sample{}
-	}
-	return f.File.Truncate(size)
-}
-
-func (f *guardedFile) Sync() error {
-	f.mu.Lock()
-	f.syncs++
-	f.mu.Unlock()
-	err := f.File.Sync()
-	f.mu.Lock()
-	if f.syncs--; err != nil {
-		f.failed = true
-	} else {
-		err = f.check()
-	}
-	f.mu.Unlock()
-	if err != nil {
-		return err
-	}
-	return f.guard.checkIfDue()
-}
-
-func (f *guardedFile) Close() error {
-	f.mu.Lock()
-	_ = f.check() // the guard keeps what this finds
-	f.closed = true
-	f.mu.Unlock()
-	f.guard.mu.Lock()
-	delete(f.guard.files, f)
-	f.guard.mu.Unlock()
-	return f.File.Close()
 }

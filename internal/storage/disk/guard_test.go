@@ -5,6 +5,7 @@ package disk_test
 import (
 	"bytes"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -120,6 +121,54 @@ func TestGuardTakesNoLostWriteForAnOldCopy(t *testing.T) {
 		}
 		if err := errors.Join(f.Sync(), f.Close()); !errors.Is(err, syscall.ENOSPC) || g.Replaced() != nil {
 			t.Errorf("the sync gave %v, and the guard reports %v", err, g.Replaced())
+		}
+	}
+}
+
+// meddledFS lets a test act in the middle of each sync, and fail it.
+type meddledFS struct {
+	disk.FS
+	duringSync *func() error
+}
+
+type meddledFile struct {
+	*os.File
+	duringSync *func() error
+}
+
+func (s meddledFS) Open(name string) (disk.File, error) {
+	f, err := os.OpenFile(name, os.O_RDWR, 0)
+	return meddledFile{f, s.duringSync}, err
+}
+
+func (f meddledFile) Size() (int64, error) { return f.Seek(0, io.SeekEnd) }
+
+func (f meddledFile) Sync() error {
+	act := *f.duringSync
+	*f.duringSync = func() error { return nil }
+	return act()
+}
+
+func TestGuardNoticesAnOldCopyWhateverBecomesOfASync(t *testing.T) {
+	for _, fails := range []bool{false, true} {
+		name := filepath.Join(t.TempDir(), "file")
+		must(t, os.WriteFile(name, nil, 0o600))
+		g, duringSync := disk.NewGuard(func(string) bool { return true }), func() error { return nil }
+		g.FS = meddledFS{g.FS, &duringSync}
+		f, err := g.Open(name)
+		must(t, errors.Join(err, commit(f, 0)))
+		old, err := os.ReadFile(name)
+		must(t, err)
+		duringSync = func() error {
+			if fails { // and the copy lacks what was synced
+				return errors.Join(syscall.ENOSPC, os.WriteFile(name, nil, 0o600))
+			}
+			must(t, errors.Join(os.WriteFile(name, old, 0o600), g.Check()))
+			_, err := f.WriteAt([]byte("hides it"), 2*disk.BlockSize)
+			return err
+		}
+		if err := errors.Join(commit(f, 1), f.Close()); err == nil || g.Replaced() == nil {
+			t.Errorf("with fails %t, the commit gave %v, and the guard reports %v", fails, err, g.Replaced())
 		}
 	}
 }

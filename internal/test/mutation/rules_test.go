@@ -98,6 +98,8 @@ var rules = []mutation{
 	without("relayed-shares-are-checked", "internal/format/wire/message.go", "batches = append(batches, list...)",
 		"if len(m.Relayed) == 0 { batches = append(batches, list...) }",
 		inEngine("TestForgedCoordinatorsShareIsNotFollowed"), inEngine("TestShareCannotBeForgedForAnother")),
+	without("own-share-checks-the-combination", "internal/crypto/threshold/groupkey/together.go", "return ok && err == nil", "return ok || err == nil",
+		catcher{dir: "internal/crypto/threshold", test: "TestAnOwnShareVouchesOnlyForItsOwnMessage"}),
 	without("every-round-needs-a-valid-value", instance, "if in.Valid(in.round, value) {", "if in.Valid(in.round, value) || value == preference[1] {",
 		inCore("TestEveryRoundWaitsForAValidValue")),
 

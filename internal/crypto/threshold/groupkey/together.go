@@ -50,7 +50,8 @@ func (p *PublicKeys) CombineAll(work []vote.Combination) {
 // baseOf returns what to check a combination against. That is the message's hash and no key,
 // unless a share that is known to be good, with its member's key, spares the hashing.
 func (k *groupKey) baseOf(c *vote.Combination) (base bls.G1Affine, signer *bls.G2Affine) {
-	if share, ok := DecodeShare(c.Own.Signature); ok && c.Own.Member >= 0 && c.Own.Member < len(k.decodedKeys) {
+	// With a threshold of one, the share would be compared with itself.
+	if share, ok := DecodeShare(c.Own.Signature); ok && k.threshold > 1 && c.Own.Member >= 0 && c.Own.Member < len(k.decodedKeys) {
 		if signer = k.decodedKeys[c.Own.Member](); signer != nil {
 			return share, signer
 		}
