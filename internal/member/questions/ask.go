@@ -171,7 +171,20 @@ func (p *askPage) add(in *instance) {
 	p.instances = append(p.instances, in)
 	p.asks = append(p.asks, wire.Ask{Key: in.key, Round: in.core.NeededRound(), Proofs: slices.Contains(in.core.Provers(), p.member)})
 	p.shown.size += voteSize(in.key)
-	p.shown.addVotes(&p.core, in, 1, 1, false)
+	if !p.isDrawnIn(in) {
+		p.shown.addVotes(&p.core, in, 1, 1, false)
+	}
+}
+
+// sparingTries is how many of an instance's first asks may go without our votes.
+const sparingTries = 3
+
+// isDrawnIn reports whether our votes would only make a long page longer. A peer that has voted
+// beyond round 0 asks for what it lacks by itself. Later asks show our votes all the same, as it
+// may have lost its disk since.
+func (p *askPage) isDrawnIn(in *instance) bool {
+	return len(p.asks) > smallBatch && in.stall.tries > 0 && in.stall.tries <= sparingTries &&
+		slices.ContainsFunc(in.votes, func(r ref) bool { return int(r.signer) == p.member && r.round > 0 })
 }
 
 // send reports whether the page had anything to send.

@@ -20,7 +20,7 @@ func (e *Engine) Footprint() []limit.Use {
 		{What: "questions joined without a proposal", Used: t.questions[joined], Limit: l.joined + wire.MaxVotes + beyond},
 		{What: "questions held on the peers' word", Used: t.questions[heard] + t.questions[recalled], Limit: unbacked},
 		{What: "proposals made during a change of members", Used: len(e.parking.whilePaused), Limit: l.proposed},
-		{What: "votes that wait for unanimity", Used: len(e.unanimity.waiting), Limit: l.recent},
+		{What: "votes that wait for unanimity", Used: len(e.unanimity.waiting), Limit: l.awaited},
 		{What: "recent decisions", Used: len(t.instances) - len(t.schedule), Limit: l.recent},
 		{What: "votes that wait to be signed", Used: len(e.voteLog.casts), Limit: e.voteLog.maxCasts()},
 		{What: "proposals in the outbox", Used: e.outbox.votes, Limit: l.outbox},

@@ -21,6 +21,9 @@ type limits struct {
 	quota   [2]int // by namespace: a peer's unbacked votes, and likewise its early votes
 	excuses int    // for useless votes, that a peer can save up
 	recent  int    // decided instances that stay in memory
+	// awaited is the votes that wait for unanimity. More would share a vote batch anyway, and
+	// each that is spared may cost a peer a whole certificate.
+	awaited int
 
 	backlogBytes int // of proposals without support, beyond which further ones are paced
 	outbox       int // such proposals that wait for their turn
@@ -48,6 +51,7 @@ func newLimits(maxPending, peerMaxPending, members int) limits {
 		quota:   [2]int{vote.UserNamespace: questions, vote.LogNamespace: log},
 		excuses: 4 * max(maxPending, usualMaxPending),
 		recent:  max(maxPending/48, 4*members),
+		awaited: smallBatch + members,
 
 		backlogBytes: 5 * min(maxPending, usualMaxPending) / 2,
 		outbox:       maxPending + vote.MaxBatch,

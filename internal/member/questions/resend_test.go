@@ -226,3 +226,30 @@ func TestSplitClusterDecidesAtMostOneValue(t *testing.T) {
 		c.decide(time.Minute, question)
 	}
 }
+
+func TestALongAskShowsFewVotesToAPeerThatTakesPart(t *testing.T) {
+	for round, spared := range []bool{false, true} {
+		c := newCluster(t, setup{members: "ABCZ"})
+		A, _, _, Z := c.four()
+		c.lose = func(_, to *peer, _ *wire.Message) bool { return to != Z }
+		keys := names("stuck ", 500)
+		Z.sends(&wire.Message{Own: Z.sign(ballots(keys, 0, yes)...)}, A)
+		c.proposeAll(keys, yes, A)
+		if round > 0 {
+			Z.sends(&wire.Message{Own: Z.sign(ballots(keys, 1, yes)...)}, A)
+		}
+		c.run(6 * delay)
+		asks, shown := 0, 0
+		for _, m := range Z.inbox {
+			if m.Request != nil {
+				asks += len(m.Request.Asks)
+				for _, b := range m.Own {
+					shown += b.Len()
+				}
+			}
+		}
+		if asks == 0 || (shown < asks) != spared {
+			t.Errorf("with Z in round %d, %d asks showed %d votes", round, asks, shown)
+		}
+	}
+}

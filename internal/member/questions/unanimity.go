@@ -85,7 +85,7 @@ func (u *unanimity) cast(c cast) {
 func (u *unanimity) isWorthWaiting(in *instance) bool {
 	_, led := u.core.Coordinator(1)
 	return u.voteLog.flushes < u.outlooks[in.key.Namespace()].until && !in.prospect.hopeless() && !led &&
-		u.links.connected+1 == u.core.Members && len(u.waiting) < u.limits.recent
+		u.links.connected+1 == u.core.Members && len(u.waiting) < u.limits.awaited
 }
 
 // review is for an instance that has taken in votes, and is still undecided.
