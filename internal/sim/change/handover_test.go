@@ -48,7 +48,7 @@ func questionsOnly(seed uint64) *run {
 }
 
 func TestQuestionsComeThroughTheLiars(t *testing.T) {
-	counts := make([]Counts, lies+4)
+	counts := make([]Counts, 32) // about one seed in nine shows a handover that takes too few reports
 	err := parallel.Each(t.Context(), len(counts), func(i int) error {
 		r := questionsOnly(uint64(i))
 		if err := r.play(); err != nil { // the other seeds may show a graver violation
