@@ -2,8 +2,6 @@ package log
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"slices"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -18,10 +16,6 @@ const (
 	checkpointWait = 10 // from the log's growing to a checkpoint that nobody asked for
 	rootWait       = 2  // before asking again for signatures
 )
-
-// ErrForked stops a member whose log differs from that of an honest peer. Only a
-// restore from a backup, or more than t faulty members, can bring that about.
-var ErrForked = errors.New("the members hold different logs")
 
 // roots gathers checkpoints (rule 10). Signing a root at every height would cost
 // each member n-t more checks there, for proofs that are seldom asked for.
@@ -55,6 +49,7 @@ func (m *Machine) signRoot(size uint64) *signedRoot {
 }
 
 func (m *Machine) tendRoots() {
+	m.compareSizes()
 	for member := range m.peers {
 		if p := &m.peers[member]; p.rootWanted >= max(1, m.base.Size) && p.rootWanted <= m.head.Size {
 			if !p.spend(rootCost) {
@@ -132,19 +127,6 @@ func (s *signedRoot) deliver(m *Machine, from int) {
 		slices.SortFunc(r.gathering.Signatures, func(a, b proof.Signature) int { return a.Member - b.Member })
 		*r = roots{latest: r.gathering, needed: r.needed}
 		m.store.put(checkpointKey, 0, proof.Proof{Checkpoint: r.latest}.Encode())
-		m.dirty = true
-	}
-}
-
-// noteDissent stops the member once an honest peer must be among those that have
-// signed another root.
-func (m *Machine) noteDissent(from int) {
-	r := &m.roots
-	if r.dissent = append(r.dissent, from); len(r.dissent) > m.rules.Tolerated() {
-		slices.Sort(r.dissent)
-		m.store.fail(fmt.Errorf("%w: the members at positions %v of the cluster file, counted from 0, signed another root "+
-			"for the first %d entries than this member holds; stop all members, and see `verdict restore --cluster` in docs/backup.md",
-			ErrForked, r.dissent, r.gathering.Size))
 		m.dirty = true
 	}
 }

@@ -74,3 +74,18 @@ func TestAMemberStopsOnlyWhenTPlusOnePeersSignAnotherRoot(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 }
+
+func TestALogThatIsLongerThanThePeersAtOneHeightStopsItsMember(t *testing.T) {
+	c := newCluster(t)
+	c.append(0, plain("one"), plain("two"))
+	c.run()
+	shorter := follow{head: Head{Height: 1, Size: 1}}.frame()
+	c.deliver(1, shorter, 0)
+	if _, err := c.machines[0].Flush(c.now); err != nil {
+		t.Fatalf("one peer's word stops the member: %v", err)
+	}
+	c.deliver(2, shorter, 0)
+	if _, err := c.machines[0].Flush(c.now); !errors.Is(err, ErrForked) {
+		t.Fatalf("got %v", err)
+	}
+}

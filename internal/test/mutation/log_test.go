@@ -57,7 +57,9 @@ var logRules = []mutation{
 
 	without("call-key-covers-every-entry", orderedLog+"store.go", "range leaves {", "range leaves[:1] {",
 		inLog("TestALiarCannotSplitOrReorderACall", "COMMIT")),
-	without("t-roots-stop-nobody", orderedLog+"checkpoint.go", "len(r.dissent) > m.rules.Tolerated()", "len(r.dissent) > 0",
+	without("t-sizes-stop-nobody", orderedLog+"fork.go", "len(others) > m.rules.Tolerated()", "len(others) > 0",
+		inLog("TestALogThatIsLongerThanThePeersAtOneHeightStopsItsMember", "one peer's word")),
+	without("t-roots-stop-nobody", orderedLog+"fork.go", "len(r.dissent) > m.rules.Tolerated()", "len(r.dissent) > 0",
 		inLog("TestAMemberStopsOnlyWhenTPlusOnePeersSignAnotherRoot", "different logs")),
 }
 
