@@ -127,7 +127,7 @@ func (m *Machine) count(e *echo) {
 
 // signEchoes signs the height's new echoes.
 func (m *Machine) signEchoes(h *height) {
-	if len(h.unsigned) == 0 || !m.isAdmitted(h.number) || m.lingers(h, &h.echoing, (*slotState).held) {
+	if len(h.unsigned) == 0 || !m.isAdmitted(h.number) || m.lingers(h, &h.echoing, (*slotState).held, false) {
 		return
 	}
 	slices.SortFunc(h.unsigned, func(a, b pick) int { return a.sender - b.sender })

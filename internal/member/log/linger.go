@@ -23,7 +23,7 @@ type lingering struct {
 
 // lingers reports whether to put off a step until more slots are ready for it. In a crowd, each
 // slot that gets ready prolongs the wait.
-func (m *Machine) lingers(h *height, w *lingering, ready func(*slotState) bool) bool {
+func (m *Machine) lingers(h *height, w *lingering, ready func(*slotState) bool, expectsAll bool) bool {
 	count := 0
 	for i := range h.slots {
 		if ready(&h.slots[i]) {
@@ -33,7 +33,7 @@ func (m *Machine) lingers(h *height, w *lingering, ready func(*slotState) bool) 
 	if count >= crowd && count > w.ready && m.now < w.until {
 		w.until = min(m.now+m.linger(), w.latest)
 	}
-	if w.ready = count; !m.expectsMore(h, count >= crowd, ready) {
+	if w.ready = count; !m.expectsMore(h, expectsAll || count >= crowd, ready) {
 		return false
 	}
 	if w.until == 0 {

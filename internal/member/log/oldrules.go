@@ -137,7 +137,7 @@ func (m *Machine) proposeByOldRules(h *height) {
 	enough := h.accepted >= m.rules.Quorum()
 	// The wait for the other echo quorums begins with the first.
 	if !enough && (!slices.ContainsFunc(h.slots, func(s slotState) bool { return s.hasEchoQuorum() }) ||
-		m.lingers(h, &h.proposing, (*slotState).hasEchoQuorum)) {
+		m.lingers(h, &h.proposing, (*slotState).hasEchoQuorum, false)) {
 		return
 	}
 	for sender := range h.slots {

@@ -21,14 +21,15 @@ func (m *Machine) spacing() time.Duration {
 // holdBackProposals lets a height's proposals share one flush of the vote log. Noes
 // wait for the first yes: the height cannot settle without that slot anyway, and
 // their flush would be in its way.
-func (m *Machine) holdBackProposals(h *height, hasYes bool) (held bool) {
+func (m *Machine) holdBackProposals(h *height, hasYes, isLone bool) (held bool) {
 	switch {
 	case h.decided >= m.rules.Quorum():
 		return false
 	case !hasYes && !h.saidYes && h.accepted == 0 && h.expectsYes():
 		return m.holdBack(&h.noesAt, m.beat())
 	default:
-		return m.lingers(h, &h.proposing, (*slotState).hasEchoQuorum)
+		// In a large cluster, a flush for each pass that comes would cost more than the wait.
+		return m.lingers(h, &h.proposing, (*slotState).hasEchoQuorum, !isLone && m.beat() > m.config.Delay)
 	}
 }
 

@@ -22,7 +22,7 @@ func (m *Machine) propose(h *height) {
 		}
 	}
 	hasYes := slices.ContainsFunc(ripe, func(p Proposal) bool { return p.Accept })
-	if len(ripe) == 0 || m.holdBackProposals(h, hasYes) {
+	if len(ripe) == 0 || m.holdBackProposals(h, hasYes, isLone) {
 		return
 	}
 

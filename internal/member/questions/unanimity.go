@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
+	"github.com/verdict-bft/verdict/internal/member/limit"
 )
 
 // These count flushes of the vote log, and so follow the member's own pace.
@@ -64,9 +65,13 @@ func indexOf(value bool) int {
 }
 
 // longestWait is a hundredth of Config.Delay for each member, as a step's work grows with
-// their number, up to a whole delay.
-func (u *unanimity) longestWait() time.Duration {
-	return u.config.Delay * time.Duration(min(u.core.Members, 100)) / 100
+// their number, up to a whole delay. The log's instances count in beats.
+func (u *unanimity) longestWait(in *instance) time.Duration {
+	unit := u.config.Delay
+	if !in.question() {
+		unit = u.delays(limit.BeatDelays(u.core.Members))
+	}
+	return unit * time.Duration(min(u.core.Members, 100)) / 100
 }
 
 // cast passes a vote on to the vote log, now or later. An instance's votes keep their order.
@@ -76,7 +81,7 @@ func (u *unanimity) cast(c cast) {
 		p.hear(0, c.value)
 	} else if u.release(c.in); c.round == 1 && u.isWorthWaiting(c.in) {
 		p.waiting, p.value = true, c.value
-		u.waiting = append(u.waiting, awaited{c.in, u.now + u.longestWait()})
+		u.waiting = append(u.waiting, awaited{c.in, u.now + u.longestWait(c.in)})
 		return
 	}
 	u.voteLog.add(c)
