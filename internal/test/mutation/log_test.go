@@ -38,7 +38,7 @@ var logRules = []mutation{
 	without("only-a-slot-that-is-out-is-adopted", orderedLog+"adopt.go", " && m.adoptable(slot)", "",
 		inLog("TestOnlyASlotThatIsStillOutIsAdopted", "it adopts")),
 	without("adoption-counts-once-its-height-is-stored", orderedLog+"late.go", "found && adopter <= m.head.Height {\n\t\tnumber = adopter", "found && adopter > 0 {\n\t\treturn &part{}",
-		inLog("TestAnAdoptionCountsOnlyOnceItsHeightHasSettled", "late")),
+		inLog("TestAnAdoptionCountsOnlyOnceItsHeightHasSettled", "different logs")),
 	without("digest-covers-the-claims", orderedLog+"batch.go", "append([]byte(batchDomain), b.preamble...)", "[]byte(batchDomain)",
 		inLog("TestTheDigestCoversClaimsAndCalls", "digest")),
 	without("allowance-outlives-a-restart", orderedLog+"recover.go", "m.recoverLate(sender)", "_ = sender",

@@ -23,7 +23,7 @@ var trimRules = []mutation{
 	without("a-trimmed-slot-stays-in", orderedLog+"late.go", "slot.Height <= m.base.Height && !m.base.leftOut(m.store, &m.slotMap, slot) || ", "",
 		inLog("TestATrimForgetsNoEchoThatStillMatters", "two batches")),
 	without("a-base-has-the-keys-of-calls", orderedLog+"basebuild.go", "w.addKey(callKey(calls[0].key, leaves[i:][:calls[0].count]), index)", "_ = leaves",
-		inLog("TestASkipTakesNoFalsePart", "from index 15")),
+		inLog("TestASkipTakesNoFalsePart", "different logs")),
 	without("a-restart-finishes-a-skip", orderedLog+"skip.go", "b.Height > 0 && !unpacked", "false && !unpacked",
 		inLog("TestASkipOutlivesAKillAtAnyRecord", "damaged")),
 	without("a-skipped-parcel-is-not-sent-again", orderedLog+"skip.go", "return !m.numberings[c.origin].admits(c.sequence)", "return false",
