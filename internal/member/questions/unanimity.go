@@ -1,6 +1,7 @@
 package questions
 
 import (
+	"slices"
 	"time"
 
 	"github.com/verdict-bft/verdict/internal/format/vote"
@@ -27,7 +28,7 @@ type unanimity struct {
 	links   *links
 	voteLog *voteLog
 
-	waiting  []awaited  // oldest first, with some that wait no more
+	waiting  []awaited  // by when they end, with some that wait no more
 	outlooks [2]outlook // by namespace
 }
 
@@ -81,7 +82,11 @@ func (u *unanimity) cast(c cast) {
 		p.hear(0, c.value)
 	} else if u.release(c.in); c.round == 1 && u.isWorthWaiting(c.in) {
 		p.waiting, p.value = true, c.value
-		u.waiting = append(u.waiting, awaited{c.in, u.now + u.longestWait(c.in)})
+		until, place := u.now+u.longestWait(c.in), len(u.waiting)
+		for place > 0 && u.waiting[place-1].until > until { // the log's instances may wait longer
+			place--
+		}
+		u.waiting = slices.Insert(u.waiting, place, awaited{c.in, until})
 		return
 	}
 	u.voteLog.add(c)
